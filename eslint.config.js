@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import importSort from 'eslint-plugin-simple-import-sort';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
@@ -11,9 +12,9 @@ const IMPURE = {
   regex: '^(?!node:crypto$|\\./|\\.\\./[\\w-]+\\.js$|(\\.\\./)+(market/|runtime/(clock|collections)\\.js$))',
   message: 'libs/gaps is pure: time and I/O are given to it.',
 };
-const STORAGE = { regex: '/(kafka|questdb)/', message: 'Venues and feeds know neither Kafka nor QuestDB.' };
+const STORAGE = { regex: '/(kafka|questdb)/', message: 'Venues and capture know neither Kafka nor QuestDB.' };
 const PRODUCT_DECODERS = {
-  regex: '/libs/(venues|feed)/',
+  regex: '/libs/(venues|capture)/',
   message: 'The simulator is written from the protocols, not from our decoders.',
 };
 
@@ -23,6 +24,10 @@ export default defineConfig(
   { ignores: ['dist', 'tickwell-data'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error', 'prefer-const': 'error' } },
+  {
+    plugins: { 'import-sort': importSort },
+    rules: { 'import-sort/imports': ['error', { groups: [['^\\u0000', '^node:', '^@?\\w', '^\\.']] }] },
+  },
   {
     files: ['**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
@@ -43,7 +48,7 @@ export default defineConfig(
   forbid(['libs/**'], SERVICES, KAFKAJS, QUESTDB_CLIENT),
   forbid(['libs/market/**'], OTHER_LIBS, KAFKAJS, QUESTDB_CLIENT),
   forbid(['libs/gaps/**'], IMPURE),
-  forbid(['libs/venues/**', 'libs/feed/**'], SERVICES, STORAGE, KAFKAJS, QUESTDB_CLIENT),
+  forbid(['libs/venues/**', 'libs/capture/**'], SERVICES, STORAGE, KAFKAJS, QUESTDB_CLIENT),
   forbid(['libs/kafka/**'], SERVICES, QUESTDB_CLIENT),
   forbid(['libs/questdb/**'], SERVICES, KAFKAJS),
 );

@@ -1,5 +1,5 @@
-import { Composer, isAlias, isMap, isScalar, isSeq, LineCounter, visit } from 'yaml';
 import type { Alias, Document, ErrorCode, Node, Scalar, YAMLMap } from 'yaml';
+import { Composer, isAlias, isMap, isScalar, isSeq, LineCounter, visit } from 'yaml';
 import { Invalid, type Problems } from './problems.js';
 import { UNDECODABLE } from './text-file.js';
 import { MAX_DEPTH, readTokens } from './tokens.js';

@@ -8,7 +8,7 @@ import { buildServices, SERVICES } from './services.js';
 import { readTextFile } from './text-file.js';
 import { childOf, EMPTY, type Tree, treeOf, without } from './tree.js';
 import type { Config, VenueConfig } from './types.js';
-import { COMMON } from './venue-schemas.js';
+import { COMMON, type ProtocolSettings } from './venue-settings.js';
 import { readVenue, readVenues } from './venues.js';
 
 const DEFAULT_FILE = 'tickwell.yaml';
@@ -17,8 +17,8 @@ export interface LoadOptions {
   /** Defaults to `TICKWELL_CONFIG`, then to `./tickwell.yaml`, which alone may be missing. */
   readonly file?: string | undefined;
   readonly env: Environment;
-  /** False leaves the venues unread, so that their variables and secret files need not exist. */
-  readonly venues?: boolean;
+  /** Without them the venues are left unread, so that their variables and secret files need not exist. */
+  readonly protocols?: readonly ProtocolSettings[] | undefined;
 }
 
 export interface LoadedConfig {
@@ -32,7 +32,7 @@ export interface LoadedConfig {
 }
 
 /** Reads and validates the configuration. Throws one `UsageError` that lists everything wrong with it. */
-export function loadConfig({ file: named, env, venues: wantsVenues = true }: LoadOptions): LoadedConfig {
+export function loadConfig({ file: named, env, protocols }: LoadOptions): LoadedConfig {
   const file = named ?? (env.TICKWELL_CONFIG || defaultFile());
   const problems = new Problems(file === '' ? '--config ""' : file);
   const tree = file === undefined ? EMPTY : readTree(file, problems);
@@ -40,7 +40,7 @@ export function loadConfig({ file: named, env, venues: wantsVenues = true }: Loa
 
   const section = new Section(SERVICES, without(tree, ['venues']), context, { overrides: env, elsewhere: aboutVenues });
   const services = buildServices(section);
-  const venues = wantsVenues ? readVenues(childOf(tree, 'venues'), context) : [];
+  const venues = protocols ? readVenues(childOf(tree, 'venues'), protocols, context) : [];
   problems.throwIfAny();
 
   return {
@@ -52,9 +52,9 @@ export function loadConfig({ file: named, env, venues: wantsVenues = true }: Loa
 }
 
 /** Validates one venue, written as in the file, and fills in its defaults. `${NAME}` is not replaced. */
-export function resolveVenue(raw: object): VenueConfig {
+export function resolveVenue(raw: object, protocols: readonly ProtocolSettings[]): VenueConfig {
   const problems = new Problems();
-  const venue = readVenue(treeOf(raw), 'venue', { problems, secrets: new Set(), directory: '.' });
+  const venue = readVenue(treeOf(raw), 'venue', protocols, { problems, secrets: new Set(), directory: '.' });
   problems.throwIfAny();
   return withoutUndefined(venue as VenueConfig);
 }

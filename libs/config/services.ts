@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import * as format from './formats.js';
 import { Invalid } from './problems.js';
 import type { Checks, Section } from './section.js';
-import { defaulted, list, optional, password, required, SECRET, type Setting, URL_WITH_LOGIN } from './setting.js';
 import type { Values } from './setting.js';
+import { defaulted, list, optional, password, required, SECRET, type Setting, URL_WITH_LOGIN } from './setting.js';
 import { buildTls, TLS } from './tls.js';
 import type { Config, KafkaConfig, QuestDbConfig } from './types.js';
 

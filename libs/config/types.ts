@@ -80,9 +80,15 @@ export interface SinkConfig extends ListenerConfig {
   readonly auditIntervalMs: number;
 }
 
-interface CommonVenueConfig {
+/** What every venue's configuration has. Each protocol extends it with its own settings. */
+export interface VenueConfig {
   readonly name: string;
+  readonly protocol: string;
   readonly url: string;
+  /** The base address of its HTTP calls, if the protocol makes any. */
+  readonly restUrl?: string;
+  /** The protocol decides what they consist of. */
+  readonly credentials?: object;
   readonly symbols: '*' | readonly string[];
   readonly pingIntervalMs: number;
   readonly auditIntervalMs: number;
@@ -105,32 +111,3 @@ interface CommonVenueConfig {
   /** The URL of an HTTP proxy. It may hold a password. */
   readonly proxy?: string;
 }
-
-export interface AlphaPointConfig extends CommonVenueConfig {
-  readonly protocol: 'alphapoint';
-  readonly omsId: number;
-  readonly consecutiveIds: boolean;
-  readonly credentials?: { readonly apiKey: string; readonly apiSecret: string; readonly userId: string };
-}
-
-export interface FiConfig extends CommonVenueConfig {
-  readonly protocol: 'fi';
-  readonly msg: 'itrade' | 'trade';
-  readonly dest?: string;
-  readonly feeds: readonly ('ticks' | 'quotes' | 'stats')[];
-  /** A history answer with this many rows may have been cut short. */
-  readonly historyRowCap: number;
-  readonly credentials?: { readonly username: string; readonly password: string };
-}
-
-export interface SynthetixConfig extends CommonVenueConfig {
-  readonly protocol: 'synthetix';
-  readonly restUrl: string;
-  /** Whether signed reads carry a nonce, as the official SDK's do, or none, as the documentation has it. */
-  readonly signNonce: boolean;
-  /** What signed reads may take of each account's tokens, which its owner's orders draw on too. */
-  readonly accountTokensPerSecond: number;
-  readonly credentials?: { readonly privateKey: string };
-}
-
-export type VenueConfig = AlphaPointConfig | FiConfig | SynthetixConfig;

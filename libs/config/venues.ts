@@ -1,21 +1,15 @@
-import { baseUrl } from './formats.js';
+import { choice } from './formats.js';
 import { Problems } from './problems.js';
 import { type Checks, type Context, Section } from './section.js';
-import { pathsOf, type Schema, type Values } from './setting.js';
+import { pathsOf, required, type Schema, type Values } from './setting.js';
 import { buildTls } from './tls.js';
 import { childOf, type Tree, without } from './tree.js';
-import type { AlphaPointConfig, VenueConfig } from './types.js';
-import { COMMON, PROTOCOLS } from './venue-schemas.js';
-
-type Protocol = keyof typeof PROTOCOLS;
-type Common = Omit<AlphaPointConfig, 'protocol' | 'omsId' | 'consecutiveIds' | 'credentials'>;
+import type { VenueConfig } from './types.js';
+import { COMMON, type ProtocolSettings, schemaOf } from './venue-settings.js';
 
 const MAX_VENUES = 1000;
-const PROTOCOL_KEYS = Object.values(PROTOCOLS)
-  .flatMap(Object.keys)
-  .filter((key) => !Object.hasOwn(COMMON, key));
 
-export function readVenues(tree: Tree, context: Context): VenueConfig[] {
+export function readVenues(tree: Tree, protocols: readonly ProtocolSettings[], context: Context): VenueConfig[] {
   if (tree.kind === 'empty') return [];
   if (tree.kind !== 'list') {
     context.problems.add(tree, 'venues', 'must be a list; start each venue with "- name: …"');
@@ -28,7 +22,7 @@ export function readVenues(tree: Tree, context: Context): VenueConfig[] {
   const labelsByName = new Map<string, string>();
   return tree.items.flatMap((entry, index) => {
     const label = `venues[${index}]`;
-    const venue = readVenue(entry, label, context);
+    const venue = readVenue(entry, label, protocols, context);
     if (venue?.name === undefined) return [];
     const earlier = labelsByName.get(venue.name.toLowerCase());
     if (earlier === undefined) labelsByName.set(venue.name.toLowerCase(), label);
@@ -39,66 +33,41 @@ export function readVenues(tree: Tree, context: Context): VenueConfig[] {
 }
 
 /** The result is whole only if no problem was recorded. */
-export function readVenue(tree: Tree, label: string, context: Context): VenueConfig | undefined {
-  const protocol = protocolOf(tree, context);
-  const read = <S extends Schema>(schema: S, entry = tree): Section<S> =>
-    new Section(schema, entry, context, { label, elsewhere: (path) => otherProtocolsOf(path, protocol) });
-
-  switch (protocol) {
-    case 'alphapoint': {
-      const section = read(PROTOCOLS.alphapoint);
-      const { omsId, consecutiveIds } = section.values;
-      return { ...buildCommon(section.values, section), ...credentialsOf(section), protocol, omsId, consecutiveIds };
-    }
-    case 'fi': {
-      const section = read(PROTOCOLS.fi);
-      const { msg, dest, feeds, historyRowCap } = section.values;
-      if (msg === 'trade' && dest === undefined)
-        section.reject('dest', 'is required with msg: trade, to name the market');
-      const common = buildCommon(section.values, section);
-      return { ...common, ...credentialsOf(section), protocol, msg, dest, feeds, historyRowCap };
-    }
-    case 'synthetix': {
-      const section = read(PROTOCOLS.synthetix);
-      const { url, signNonce, accountTokensPerSecond } = section.values;
-      const restUrl = section.values.restUrl ?? (section.isValid('url') ? restUrlBeside(url) : '');
-      const common = buildCommon(section.values, section, restUrl);
-      return { ...common, ...credentialsOf(section), protocol, restUrl, signNonce, accountTokensPerSecond };
-    }
-    case undefined:
-      // This reports the protocol, and whatever else is wrong under any protocol.
-      read(COMMON, without(tree, PROTOCOL_KEYS));
-      return undefined;
-  }
-}
-
-/** Looks ahead, silently, for the protocol that decides which schema applies. */
-function protocolOf(tree: Tree, context: Context): Protocol | undefined {
+export function readVenue(
+  tree: Tree,
+  label: string,
+  protocols: readonly ProtocolSettings[],
+  context: Context,
+): VenueConfig | undefined {
+  const choosing = { protocol: required(choice(...protocols.map(({ name }) => name))) };
+  // The protocol decides which schema applies, so it is read first. Its problems are reported with the rest.
   const alone: Tree = { kind: 'map', entries: new Map([['protocol', childOf(tree, 'protocol')]]) };
-  const silent = { ...context, problems: new Problems() };
-  return new Section({ protocol: COMMON.protocol }, alone, silent, { elsewhere: () => undefined }).values.protocol;
+  const ahead = new Section(choosing, alone, { ...context, problems: new Problems() }, { elsewhere: () => undefined });
+  const protocol = protocols.find(({ name }) => name === ahead.values.protocol);
+  const elsewhere = (path: string): string | undefined => {
+    const owner = protocols.find(({ schema }) => pathsOf(schema).includes(path));
+    return owner && protocol && `is a setting of the ${owner.name} protocol, but this venue's is ${protocol.name}`;
+  };
+  const read = <S extends Schema>(schema: S, entry: Tree): Section<S & typeof choosing> =>
+    new Section({ ...schema, ...choosing }, entry, context, { label, elsewhere });
+
+  if (!protocol) {
+    // This reports the protocol, and whatever else is wrong under any protocol.
+    const ownKeys = protocols.flatMap(({ schema }) => Object.keys(schema)).filter((key) => !Object.hasOwn(COMMON, key));
+    read(COMMON, without(tree, ownKeys));
+    return undefined;
+  }
+  const section = read(schemaOf(protocol), tree);
+  const own = protocol.resolve(section.values as never, section);
+  const { credentials } = section.values as Pick<VenueConfig, 'credentials'>;
+  return {
+    ...buildCommon(section.values, section, own.restUrl),
+    credentials: section.isSet('credentials') ? credentials : undefined,
+    ...own,
+  };
 }
 
-const PATHS_BY_PROTOCOL = Object.entries(PROTOCOLS).map(([name, schema]) => [name, pathsOf(schema)] as const);
-
-function otherProtocolsOf(path: string, protocol: Protocol | undefined): string | undefined {
-  const owner = PATHS_BY_PROTOCOL.find(([, paths]) => paths.includes(path))?.[0];
-  return owner && protocol && `is a setting of the ${owner} protocol, but this venue's is ${protocol}`;
-}
-
-function credentialsOf<T>(section: Checks & { values: { credentials: T } }): { credentials?: T } {
-  return section.isSet('credentials') ? { credentials: section.values.credentials } : {};
-}
-
-/** `wss://host/v1/ws/info` gives `https://host/v1`. */
-function restUrlBeside(socketUrl: string): string {
-  const url = new URL(socketUrl.replace(/^ws/, 'http'));
-  url.pathname = url.pathname.replace(/\/ws(\/\w+)?\/?$/, '');
-  url.search = '';
-  return baseUrl(url.href);
-}
-
-function buildCommon(venue: Values<typeof COMMON>, checks: Checks, restUrl = ''): Common {
+function buildCommon(venue: Values<typeof COMMON>, checks: Checks, restUrl = ''): VenueConfig {
   if (checks.isValid('symbols', 'accounts') && venue.symbols.length === 0 && venue.accounts.length === 0) {
     checks.reject('symbols', 'is required unless accounts are given: a list of names, or "*" for all');
   }
@@ -111,6 +80,7 @@ function buildCommon(venue: Values<typeof COMMON>, checks: Checks, restUrl = '')
   }
   return {
     name: venue.name,
+    protocol: venue.protocol,
     url: venue.url,
     symbols: venue.symbols,
     accounts: venue.accounts,

@@ -7,8 +7,8 @@ import { KAFKA } from './distributions.js';
 import { obtainJars } from './jars.js';
 import { findJava } from './java.js';
 import { claimPort, LOOPBACK } from './ports.js';
-import { findCause } from './server-log.js';
 import { type EmbeddedServer, launchServer, type ServerOptions } from './server.js';
+import { findCause } from './server-log.js';
 
 // Relative to the data directory, where the JVM runs: `log.dirs` would split a full path at its commas.
 const CONFIG_FILE = 'server.properties';

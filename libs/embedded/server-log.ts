@@ -1,5 +1,5 @@
-import { copyFile, open, readFile, rename, stat, truncate } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
+import { copyFile, open, readFile, rename, stat, truncate } from 'node:fs/promises';
 
 const MAX_LOG_BYTES = 8 * 1024 * 1024;
 const MAX_CAUSE_LENGTH = 300;

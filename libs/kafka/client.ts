@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import kafkajs, { type Kafka, type LogEntry, type SASLOptions } from 'kafkajs';
 import type { KafkaConfig } from '../config/types.js';
 import type { Logger } from '../telemetry/logger.js';
-import { readAllCompressions } from './codecs.js';
+import { readAllCompressions } from './kafkajs-patches/codecs.js';
 import { tokenLogin } from './token-login.js';
 
 const CONNECT_TIMEOUT_MS = 5000;

@@ -2,10 +2,10 @@ import type { Broker, Cluster, Kafka } from 'kafkajs';
 import type { KafkaConfig } from '../config/types.js';
 import { ignore } from '../runtime/errors.js';
 import type { Logger } from '../telemetry/logger.js';
-import { hookBrokers, leaveErrorsInAnswers } from './broker-hook.js';
 import { createClient } from './client.js';
 import { explain, leaderlessError } from './errors.js';
-import { hasLeader, readingMetadataByTopic, topicState } from './metadata.js';
+import { hookBrokers, leaveErrorsInAnswers } from './kafkajs-patches/broker-hook.js';
+import { hasLeader, readingMetadataByTopic, topicState } from './kafkajs-patches/metadata.js';
 
 /** Whoever sends one of these through a cluster of this module must check the error codes in its answer. */
 const UNCHECKED_REQUESTS = ['Produce', 'Fetch', 'CreateTopics', 'DescribeConfigs', 'AlterConfigs'];

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { KafkaConfig } from '../config/types.js';
-import { describe } from '../runtime/errors.js';
+import { describeError } from '../runtime/errors.js';
 
 const { createErrorFromCode } = createRequire(import.meta.url)('kafkajs/src/protocol/error') as {
   createErrorFromCode: (code: number) => { type: string; message: string };
@@ -90,12 +90,12 @@ export function explain(error: unknown, config: KafkaConfig, topic?: string): Er
   if (error instanceof Explained) return error;
   const subject = topic === undefined || isAboutTopic(error) ? '' : `the topic ${topic}: `;
   const advice = findAdvice([...REMEDIES, ...SUSPICIONS], error);
-  const text = `Kafka at ${config.brokers.join(',')}: ${subject}${describe(error)}${advice ? ` (${advice})` : ''}`;
+  const text = `Kafka at ${config.brokers.join(',')}: ${subject}${describeError(error)}${advice ? ` (${advice})` : ''}`;
   return new Explained(text, { cause: error });
 }
 
 function findAdvice(advice: typeof REMEDIES, error: unknown): string | undefined {
   // The text of an error about a topic holds the topic's name, which may be any word.
-  const text = isAboutTopic(error) ? '' : describe(error);
+  const text = isAboutTopic(error) ? '' : describeError(error);
   return advice.find(([sign]) => (sign instanceof RegExp ? sign.test(text) : hasErrorType(error, ...sign)))?.[1];
 }

@@ -1,6 +1,6 @@
 import type { AuthenticationProviderArgs, Mechanism } from 'kafkajs';
 import { readTextFile } from '../config/text-file.js';
-import { describe } from '../runtime/errors.js';
+import { describeError } from '../runtime/errors.js';
 
 const SEPARATOR = '\x01';
 const LENGTH_BYTES = 4;
@@ -31,7 +31,7 @@ async function logIn(send: AuthenticationProviderArgs['saslAuthenticate'], token
   const refusal = await exchange(`n,,${SEPARATOR}auth=Bearer ${token}${SEPARATOR}${SEPARATOR}`).catch(
     (error: unknown) => {
       if ((error as Error).name !== 'KafkaJSProtocolError') throw error;
-      return describe(error);
+      return describeError(error);
     },
   );
   if (refusal === '') return;
@@ -45,7 +45,7 @@ function readToken(tokenFile: string): string {
   try {
     token = readTextFile(tokenFile).trim();
   } catch (error) {
-    throw loginFailure(`the file in kafka.sasl.tokenFile ${describe(error)}`);
+    throw loginFailure(`the file in kafka.sasl.tokenFile ${describeError(error)}`);
   }
   if (/^[!-~]+$/.test(token)) return token;
   throw loginFailure('the file in kafka.sasl.tokenFile must hold the token alone, without spaces');

@@ -29,7 +29,7 @@ export function getOrCreate<Key, Value>(map: Map<Key, Value>, key: Key, create: 
 }
 
 /** Removes the items that pass the test from the array, and gives them. */
-export function takeOut<Item>(items: Item[], isTaken: (item: Item) => boolean): Item[] {
+export function removeWhere<Item>(items: Item[], isTaken: (item: Item) => boolean): Item[] {
   const taken: Item[] = [];
   let kept = 0;
   for (const item of items) {

@@ -19,7 +19,7 @@ export class Backoff {
 }
 
 /** Repeats the attempt until it succeeds. Rejects only when the signal aborts or `onFailure` throws. */
-export async function persist<Result>(
+export async function retryUntilSuccess<Result>(
   attempt: () => Promise<Result>,
   signal: AbortSignal,
   onFailure: (error: unknown) => void,
@@ -38,7 +38,7 @@ export async function persist<Result>(
 }
 
 /** Runs the task after every pause until the signal aborts. A failure is reported and the rhythm goes on. */
-export async function every(
+export async function repeatEvery(
   pauseMs: number,
   signal: AbortSignal,
   task: () => Promise<void>,

@@ -34,10 +34,10 @@ export function finishesWithin(work: Promise<unknown>, ms: number): Promise<bool
 }
 
 /** Wakes loops that wait for something to change. A waiter checks its own condition first. */
-export class Bell {
+export class Notifier {
   readonly #waiters = new Set<() => void>();
 
-  ring(): void {
+  notify(): void {
     for (const wake of this.#waiters) wake();
   }
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { ListenerConfig } from '../config/types.js';
-import { describe } from '../runtime/errors.js';
+import { describeError } from '../runtime/errors.js';
 import type { Metrics } from './metrics.js';
 
 export interface Observable {
@@ -25,7 +25,7 @@ export async function serveEndpoints(
 ): Promise<Endpoints> {
   const server = createServer((request, response) => {
     answer(request.url?.split('?')[0], service, response).catch((error: unknown) => {
-      response.writeHead(500).end(describe(error));
+      response.writeHead(500).end(describeError(error));
     });
   });
   try {
@@ -35,7 +35,7 @@ export async function serveEndpoints(
     throw new Error(
       inUse
         ? `Port ${port} on ${host} is in use: stop what holds it, or set ${setting} to another.`
-        : `Cannot listen on ${host}:${port} (${describe(error)}): check ${setting} and its host.`,
+        : `Cannot listen on ${host}:${port} (${describeError(error)}): check ${setting} and its host.`,
     );
   }
   return {

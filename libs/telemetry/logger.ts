@@ -1,7 +1,7 @@
-import { type DestinationStream, type Logger, pino, destination as pinoDestination } from 'pino';
+import { destination as pinoDestination, type DestinationStream, type Logger, pino } from 'pino';
 import type { LogLevel } from '../config/types.js';
 import { escapeCharacter } from '../market/dead-letter.js';
-import { describe } from '../runtime/errors.js';
+import { describeError } from '../runtime/errors.js';
 import type { Scrub } from './secrets.js';
 
 export type { Logger };
@@ -21,7 +21,7 @@ export function createLogger(level: LogLevel, scrub: Scrub, file: string | numbe
   };
   const cleanFields = (fields: object): Record<string, unknown> =>
     Object.fromEntries(
-      Object.entries(fields).map(([key, value]) => [key, cleanValue(key === 'error' ? describe(value) : value)]),
+      Object.entries(fields).map(([key, value]) => [key, cleanValue(key === 'error' ? describeError(value) : value)]),
     );
   return pino(
     {

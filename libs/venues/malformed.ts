@@ -1,9 +1,9 @@
 // What is kept of a venue's bad rows, broken frames and errors: enough to read them again, and nothing private.
 import { stringify } from 'lossless-json';
 import { BadInput } from '../market/bad-input.js';
-import { describe } from '../runtime/errors.js';
+import { describeError } from '../runtime/errors.js';
+import type { Decoded, FrameContent, Item, Malformed, Place } from './contract.js';
 import { textOf } from './json.js';
-import type { Decoded, Item, Malformed, Place } from './venue.js';
 
 const SIGNS_OF_LOGIN = /Authenticate|SessionToken|"login"|"pass"|"attr"|2fa"/i;
 /** FI writes a frame's type last, so one that is cut short is known only by its fields. */
@@ -43,15 +43,21 @@ export function malformedRow(row: unknown, place: Place, error: unknown): Malfor
 
 /** A dead letter's reason. Any error but BadInput is a fault of our own, which still costs only the one row or frame. */
 export function reasonOf(error: unknown): string {
-  return error instanceof BadInput ? error.message : `Tickwell failed on it: ${errorTextOf(describe(error)) ?? ''}`;
+  return error instanceof BadInput
+    ? error.message
+    : `Tickwell failed on it: ${errorTextOf(describeError(error)) ?? ''}`;
 }
 
 /** What a broken frame held can only be guessed. Any sign of an account keeps it off the public topics. */
-export function malformedFrame(frame: string, reason: string): Malformed {
+export function classifyByWords(frame: string): FrameContent {
+  return SIGNS_OF_ACCOUNT.test(frame) ? 'account' : 'public';
+}
+
+export function malformedFrame(frame: string, reason: string, content: FrameContent = 'account'): Malformed {
   const payload = SIGNS_OF_LOGIN.test(frame)
     ? '(withheld: it looks like the answer to a login)'
     : frame.replace(PERSONAL_VALUES, '$1');
-  return { kind: 'malformed', feed: SIGNS_OF_ACCOUNT.test(frame) ? 'fills' : 'ticks', reason, payload };
+  return { kind: 'malformed', feed: content === 'public' ? 'ticks' : 'fills', reason, payload };
 }
 
 /** Leaves out the rows that `decode` finds bad. For lists of which a missing row is no loss of data. */

@@ -1,11 +1,11 @@
-import { BadInput } from '../market/bad-input.js';
 import { type Fill, fillStreamId, type Order } from '../market/account-records.js';
+import { BadInput } from '../market/bad-input.js';
 import { isPositive } from '../market/decimal.js';
 import { readRecord } from '../market/read-record.js';
 import { EARLIEST_TRADE_MS } from '../market/tick.js';
 import { DAY_MS } from '../market/time.js';
+import type { Decoded } from './contract.js';
 import { asText, decimalOf, textOf } from './json.js';
-import type { Decoded } from './venue.js';
 
 export interface AccountContext {
   readonly venue: string;

@@ -1,6 +1,6 @@
 import type { VenueBar } from '../market/records.js';
 import { MINUTE_MS, type Span } from '../market/time.js';
-import type { HistoryPage, Item, OnUnread } from './venue.js';
+import type { HistoryPage, Item, OnUnread } from './contract.js';
 
 /**
  * Reads a span, oldest first, from a call that takes a window of time and silently stops at `rowCap` rows. A full

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Format } from '../../libs/config/formats.js';
 import { Invalid } from '../../libs/config/problems.js';
-import { UsageError } from '../../libs/config/usage-error.js';
 import { parseTime } from '../../libs/config/time.js';
+import { UsageError } from '../../libs/config/usage-error.js';
 import type { Span } from '../../libs/market/time.js';
 
 export interface CommonOptions {

@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UsageError } from '../../libs/config/usage-error.js';
-import { describe } from '../../libs/runtime/errors.js';
+import { describeError } from '../../libs/runtime/errors.js';
 import { addBackfillCommand } from './commands/backfill.js';
 import { addCheckCommand } from './commands/check.js';
 import { addDeadLettersCommand } from './commands/dead-letters.js';
@@ -51,7 +51,7 @@ try {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
     // A wrong configuration has a line for each problem.
-    const lines = error instanceof UsageError ? error.message.split('\n') : [describe(error)];
+    const lines = error instanceof UsageError ? error.message.split('\n') : [describeError(error)];
     console.error(`tickwell: ${lines.map(safe).join('\n')}`);
     process.exitCode = error instanceof UsageError ? 2 : 1;
   }

@@ -1,7 +1,7 @@
+import type { Config } from '../../libs/config/types.js';
 import { serveEndpoints } from '../../libs/telemetry/endpoints.js';
 import { createLogger } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
-import type { Config } from '../../libs/config/types.js';
 import { scrub } from './secrets.js';
 
 export function serviceOptions(name: 'subscriber' | 'sink', config: Config, logFile?: string): ServiceOptions {

@@ -1,10 +1,10 @@
 import type { KafkaConfig } from '../../libs/config/types.js';
 import { needsPerson } from '../../libs/kafka/errors.js';
-import type { Publisher } from '../../libs/kafka/publisher.js';
-import { Publishers } from '../../libs/kafka/publishers.js';
+import type { Publisher } from '../../libs/kafka/producer/publisher.js';
+import { Publishers } from '../../libs/kafka/producer/publishers.js';
 import type { DeadLetter } from '../../libs/market/records.js';
 import type { Topic } from '../../libs/market/topics.js';
-import { lifetime } from '../../libs/runtime/lifetime.js';
+import { childController } from '../../libs/runtime/abort.js';
 import { createLogger, type Logger } from '../../libs/telemetry/logger.js';
 import { scrub } from './secrets.js';
 import { safe } from './terminal.js';
@@ -17,7 +17,7 @@ export const quiet: Logger = createLogger('silent', scrub);
 
 /** Publishers for a command, which gives up where a service would wait. */
 export function commandPublishers(config: KafkaConfig): (topic: Topic) => Publisher {
-  const { signal } = lifetime();
+  const { signal } = childController();
   let [firstFailureMs, lastFailureMs] = [0, 0];
   const onFailure = (error: unknown): void => {
     if (Date.now() - lastFailureMs > PATIENCE_MS + config.requestTimeoutMs) firstFailureMs = Date.now();

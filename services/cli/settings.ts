@@ -1,10 +1,11 @@
-import { type LoadedConfig, loadConfig, UsageError, type VenueConfig } from '../../libs/config/index.js';
+import { loadConfig, type LoadedConfig, UsageError, type VenueConfig } from '../../libs/config/index.js';
 import { nearest, printable } from '../../libs/config/problems.js';
+import { PROTOCOLS } from '../../libs/venues/registry.js';
 import { keepSecret } from './secrets.js';
 
 /** Without `venues`, neither they nor their secrets need to be in order. */
 export function readSettings(file: string | undefined, { venues }: { venues: boolean }): LoadedConfig {
-  const loaded = loadConfig({ file, env: process.env, venues });
+  const loaded = loadConfig({ file, env: process.env, protocols: venues ? PROTOCOLS : undefined });
   keepSecret(loaded.secrets);
   return loaded;
 }

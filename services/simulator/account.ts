@@ -1,7 +1,7 @@
 import { formatAmount, toAmount } from './amounts.js';
-import { joined, listOf, slice, type List } from './list.js';
+import { joined, type List, listOf, slice } from './list.js';
 import { firstIndex, Series } from './series.js';
-import { Trailing, type Lag } from './trailing.js';
+import { type Lag, Trailing } from './trailing.js';
 import type { Fill, Order } from './types.js';
 
 /** Oldest first. */

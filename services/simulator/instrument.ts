@@ -1,7 +1,7 @@
 import { toAmount } from './amounts.js';
 import { Candles, type TextCandle } from './candles.js';
 import { Series } from './series.js';
-import { Trailing, type Lag } from './trailing.js';
+import { type Lag, Trailing } from './trailing.js';
 import type { Trade } from './types.js';
 
 export interface RecordedTrade extends Trade {

@@ -4,7 +4,7 @@ import { DEMO_VENUES, demoVenueEntry, type VenueEntry } from './demo.js';
 import { startMarket } from './market/market.js';
 import { saveSnapshots, takeSnapshots } from './snapshot-file.js';
 import { startVenue, type VenueOptions } from './start.js';
-import { playTape, surveyTape, type PlayOptions } from './tape/player.js';
+import { type PlayOptions, playTape, surveyTape } from './tape/player.js';
 import { streamTape } from './tape/reader.js';
 import type { Protocol } from './types.js';
 import type { SimulatedVenue } from './venue.js';

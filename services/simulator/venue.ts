@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { FillList } from './account.js';
-import { MINUTE_MS, toText, type TextCandle } from './candles.js';
+import { MINUTE_MS, type TextCandle, toText } from './candles.js';
 import { CATCH_UP_POLL_MS } from './connection.js';
 import type { Dialect, Exchange, Interceptor, LoginAttempt, ReceivedRequest } from './exchange.js';
 import type { ConnectionAttempt, Refusal } from './gateway.js';

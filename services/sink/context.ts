@@ -1,10 +1,10 @@
 import type { Config } from '../../libs/config/types.js';
-import type { Publisher } from '../../libs/kafka/publisher.js';
+import type { Publisher } from '../../libs/kafka/producer/publisher.js';
 import type { Topic } from '../../libs/market/topics.js';
-import type { Database } from '../../libs/questdb/database.js';
+import type { Database } from '../../libs/questdb/client/database.js';
 import type { Logger } from '../../libs/telemetry/logger.js';
 import type { SinkMetrics } from './metrics.js';
-import type { TableWatch } from './table-watch.js';
+import type { TableWatch } from './monitors/table-watch.js';
 
 /** What the parts of a sink share. */
 export interface SinkContext {

@@ -1,5 +1,5 @@
 import type { Topic } from '../../libs/market/topics.js';
-import { ALL_TABLES, BOOKKEEPING_TABLES } from '../../libs/questdb/migrations.js';
+import { ALL_TABLES, BOOKKEEPING_TABLES } from '../../libs/questdb/schema/migrations.js';
 import { type Counter, type Gauge, type Histogram, Metrics } from '../../libs/telemetry/metrics.js';
 
 const DELAY_BUCKETS_SECONDS = [0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800];

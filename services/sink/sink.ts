@@ -1,38 +1,38 @@
-import { GroupReader } from '../../libs/kafka/group-reader.js';
+import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
+import { GroupReader } from '../../libs/kafka/consumer/group-reader.js';
 import { reportBlockedTopics } from '../../libs/kafka/metrics.js';
-import { Publishers } from '../../libs/kafka/publishers.js';
-import { ensureAllTopics } from '../../libs/kafka/topic-setup.js';
+import { Publishers } from '../../libs/kafka/producer/publishers.js';
 import { SAME_TRADE_WITHIN_MS } from '../../libs/market/tick.js';
 import { MINUTE_MS } from '../../libs/market/time.js';
 import { SINK_TOPICS } from '../../libs/market/topics.js';
-import { Database } from '../../libs/questdb/database.js';
-import { QuestDbFailure, WrongTable } from '../../libs/questdb/failures.js';
-import { FILLS, ORDERS, QUOTES, STATS } from '../../libs/questdb/record-tables.js';
-import { type Minute, readNewestBars } from '../../libs/questdb/stored-bars.js';
+import { Database } from '../../libs/questdb/client/database.js';
+import { QuestDbFailure, WrongTable } from '../../libs/questdb/client/failures.js';
+import { type Minute, readNewestBars } from '../../libs/questdb/queries/stored-bars.js';
+import { FILLS, ORDERS, QUOTES, STATS } from '../../libs/questdb/schema/record-tables.js';
+import { childController } from '../../libs/runtime/abort.js';
 import { getOrCreate } from '../../libs/runtime/collections.js';
 import { ignore } from '../../libs/runtime/errors.js';
-import { lifetime } from '../../libs/runtime/lifetime.js';
-import { every, persist } from '../../libs/runtime/retry.js';
+import { repeatEvery, retryUntilSuccess } from '../../libs/runtime/retry.js';
 import { finishesWithin, unlessAborted, untilAborted } from '../../libs/runtime/wait.js';
 import { throttledWarning } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
-import { BarAudit } from './bar-audit.js';
-import { BarFeed } from './bar-feed.js';
-import { Compressor } from './compressor.js';
+import { BarAudit } from './bars/bar-audit.js';
+import { BarFeed } from './bars/bar-feed.js';
 import type { SinkContext } from './context.js';
-import { DeadLetters } from './dead-letters.js';
-import { GapLedger } from './gap-ledger.js';
-import { Lane } from './lane.js';
-import { LossWatch } from './loss-watch.js';
-import { MappingWatch } from './mapping-watch.js';
 import { SinkMetrics } from './metrics.js';
-import { OffsetWatch } from './offset-watch.js';
-import { ReplicaWatch } from './replica-watch.js';
-import { MergingWriter, replacingWriter } from './row-writers.js';
-import { TableWatch } from './table-watch.js';
-import { TickWriter } from './tick-writer.js';
-import { VenueBarWriter } from './venue-bar-writer.js';
-import { WalWatch } from './wal-watch.js';
+import { Compressor } from './monitors/compressor.js';
+import { LossWatch } from './monitors/loss-watch.js';
+import { MappingWatch } from './monitors/mapping-watch.js';
+import { OffsetWatch } from './monitors/offset-watch.js';
+import { ReplicaWatch } from './monitors/replica-watch.js';
+import { TableWatch } from './monitors/table-watch.js';
+import { WalWatch } from './monitors/wal-watch.js';
+import { TopicPipeline } from './pipeline/topic-pipeline.js';
+import { DeadLetters } from './records/dead-letter-writer.js';
+import { GapLedger } from './records/gap-ledger.js';
+import { MergingWriter, replacingWriter } from './records/row-writers.js';
+import { VenueBarWriter } from './records/venue-bar-writer.js';
+import { TickWriter } from './ticks/tick-writer.js';
 
 const FINISH_TIMEOUT_MS = 15_000;
 /** However long `sink.auditInterval` is, a table that has changed is noticed this soon. */
@@ -42,9 +42,9 @@ const INHERITED_BARS_MS = 2 * MINUTE_MS;
 /** Reads the topics into QuestDB, and publishes the bars. */
 export class Sink implements Service {
   readonly metrics: SinkMetrics = new SinkMetrics(SINK_TOPICS);
-  readonly #life = lifetime();
+  readonly #life = childController();
   readonly #context: SinkContext;
-  readonly #lanes: readonly Lane<unknown>[];
+  readonly #lanes: readonly TopicPipeline<unknown>[];
   readonly #reader: GroupReader;
   readonly #ticks: TickWriter;
   readonly #barFeed: BarFeed;
@@ -100,7 +100,7 @@ export class Sink implements Service {
     this.#ticks = new TickWriter(context, deadLetters, async (bars) => {
       await Promise.all([this.#barFeed.publish(bars), this.#barAudit.watch(bars)]);
     });
-    const tickLane = new Lane('ticks', this.#ticks, deadLetters, context);
+    const tickLane = new TopicPipeline('ticks', this.#ticks, deadLetters, context);
     const refold = (minute: Minute): void => {
       this.#ticks.markDirty(minute);
       tickLane.requestFlush();
@@ -115,15 +115,15 @@ export class Sink implements Service {
     this.#replicas = new ReplicaWatch(context);
     this.#lanes = [
       tickLane,
-      new Lane('gaps', this.#gaps, deadLetters, context),
-      new Lane('venue-bars', this.#venueBars, deadLetters, context),
-      new Lane('quotes', replacingWriter(database, QUOTES), deadLetters, context),
-      new Lane('stats', replacingWriter(database, STATS), deadLetters, context),
-      new Lane('fills', new MergingWriter(database, FILLS, SAME_TRADE_WITHIN_MS), deadLetters, context),
-      new Lane('orders', new MergingWriter(database, ORDERS, 0), deadLetters, context),
-      new Lane('dead-letters', deadLetters, deadLetters, context),
-      new Lane('account-dead-letters', deadLetters, deadLetters, context),
-    ] as Lane<unknown>[];
+      new TopicPipeline('gaps', this.#gaps, deadLetters, context),
+      new TopicPipeline('venue-bars', this.#venueBars, deadLetters, context),
+      new TopicPipeline('quotes', replacingWriter(database, QUOTES), deadLetters, context),
+      new TopicPipeline('stats', replacingWriter(database, STATS), deadLetters, context),
+      new TopicPipeline('fills', new MergingWriter(database, FILLS, SAME_TRADE_WITHIN_MS), deadLetters, context),
+      new TopicPipeline('orders', new MergingWriter(database, ORDERS, 0), deadLetters, context),
+      new TopicPipeline('dead-letters', deadLetters, deadLetters, context),
+      new TopicPipeline('account-dead-letters', deadLetters, deadLetters, context),
+    ] as TopicPipeline<unknown>[];
     this.#reader = new GroupReader(config.kafka, log, new Map(this.#lanes.map((lane) => [lane.topic, lane.inbox])), {
       prepare: async () => {
         await ensureAllTopics(config.kafka, log);
@@ -175,13 +175,13 @@ export class Sink implements Service {
         this.#gaps.run(),
         this.#mappings.run(),
         new Compressor(this.#context).run(),
-        every(watchMs, signal, () => tables.look(), onQuestDbFailure),
-        every(watchMs, signal, () => this.#wal.check(), onQuestDbFailure),
-        every(watchMs, signal, () => this.#losses.look(), onQuestDbFailure),
-        every(auditIntervalMs, signal, () => this.#barAudit.check(), onQuestDbFailure),
-        every(auditIntervalMs, signal, () => this.#venueBars.compare(), onQuestDbFailure),
-        every(auditIntervalMs, signal, () => this.#offsets.look(), this.#onKafkaFailure),
-        every(auditIntervalMs, signal, () => this.#replicas.look(), this.#onKafkaFailure),
+        repeatEvery(watchMs, signal, () => tables.look(), onQuestDbFailure),
+        repeatEvery(watchMs, signal, () => this.#wal.check(), onQuestDbFailure),
+        repeatEvery(watchMs, signal, () => this.#losses.look(), onQuestDbFailure),
+        repeatEvery(auditIntervalMs, signal, () => this.#barAudit.check(), onQuestDbFailure),
+        repeatEvery(auditIntervalMs, signal, () => this.#venueBars.compare(), onQuestDbFailure),
+        repeatEvery(auditIntervalMs, signal, () => this.#offsets.look(), this.#onKafkaFailure),
+        repeatEvery(auditIntervalMs, signal, () => this.#replicas.look(), this.#onKafkaFailure),
       ];
       await Promise.race([untilAborted(stop), lanes, Promise.all(chores)]);
 
@@ -203,7 +203,7 @@ export class Sink implements Service {
 
   async #migrate(stop: AbortSignal): Promise<void> {
     const { tables, onQuestDbFailure } = this.#context;
-    await persist(
+    await retryUntilSuccess(
       // Once new ticks are written, a table that was emptied can look as if its old ticks had merely expired.
       () =>
         unlessAborted(
@@ -228,7 +228,7 @@ export class Sink implements Service {
       onQuestDbFailure(error);
       if (!(error instanceof QuestDbFailure)) throw error;
     };
-    persist(() => readNewestBars(database, INHERITED_BARS_MS), signal, retryIfPassing)
+    retryUntilSuccess(() => readNewestBars(database, INHERITED_BARS_MS), signal, retryIfPassing)
       .then((bars) => bars.forEach(refold), ignore)
       .finally(() => (this.#inheriting = false));
   }

@@ -1,4 +1,4 @@
-import type { Message, Publisher } from '../../libs/kafka/publisher.js';
+import type { Message, Publisher } from '../../libs/kafka/producer/publisher.js';
 import { ignore } from '../../libs/runtime/errors.js';
 
 /**

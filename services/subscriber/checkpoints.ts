@@ -1,11 +1,11 @@
-import type { StreamStore } from '../../libs/feed/venue-feed.js';
+import type { StreamStore } from '../../libs/capture/venue-collector.js';
 import type { Checkpoint } from '../../libs/gaps/checkpoint.js';
 import { CheckpointStore, type Copy, type Place, type TrackedStream } from '../../libs/gaps/checkpoint-store.js';
 import type { TrackerContext } from '../../libs/gaps/gap-list.js';
-import type { Message } from '../../libs/kafka/publisher.js';
+import type { Message } from '../../libs/kafka/producer/publisher.js';
 import type { Feed } from '../../libs/market/topics.js';
 import type { Clock } from '../../libs/runtime/clock.js';
-import { Bell, finishesWithin } from '../../libs/runtime/wait.js';
+import { finishesWithin, Notifier } from '../../libs/runtime/wait.js';
 import { FEEDS, type Outbox } from './outbox.js';
 import type { Spool } from './spool.js';
 
@@ -20,7 +20,7 @@ export const KAFKA_HEAD_START_MS = 2000;
  * In Kafka each worker writes under keys of its own, so two workers on one symbol cannot erase each other's gaps.
  */
 export class Checkpoints extends CheckpointStore implements StreamStore {
-  readonly #newStream = new Bell();
+  readonly #newStream = new Notifier();
 
   /** @param readTopic Gives the last value of every key in the checkpoints topic. */
   constructor(
@@ -48,7 +48,7 @@ export class Checkpoints extends CheckpointStore implements StreamStore {
   override open(start: Checkpoint, context: TrackerContext): TrackedStream {
     const stream = super.open(start, context);
     // If the process died before its first checkpoint, the next start would take itself for the first.
-    this.#newStream.ring();
+    this.#newStream.notify();
     return stream;
   }
 

@@ -1,4 +1,4 @@
-import type { Message, Publisher } from '../../libs/kafka/publisher.js';
+import type { Message, Publisher } from '../../libs/kafka/producer/publisher.js';
 import type { Gap } from '../../libs/market/records.js';
 import type { Feed } from '../../libs/market/topics.js';
 import { ignore } from '../../libs/runtime/errors.js';

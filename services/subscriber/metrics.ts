@@ -1,6 +1,6 @@
+import { CaptureMetrics } from '../../libs/capture/metrics.js';
+import type { VenueCollector } from '../../libs/capture/venue-collector.js';
 import type { Shard } from '../../libs/config/types.js';
-import { FeedMetrics } from '../../libs/feed/metrics.js';
-import type { VenueFeed } from '../../libs/feed/venue-feed.js';
 import { reportBlockedTopics } from '../../libs/kafka/metrics.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
 import { SECOND_MS } from '../../libs/market/time.js';
@@ -12,13 +12,13 @@ interface Observed {
   readonly shard: Shard;
   readonly spool: Spool;
   readonly spoolLimitBytes: number;
-  readonly feeds: () => ReadonlyMap<string, VenueFeed>;
+  readonly feeds: () => ReadonlyMap<string, VenueCollector>;
   readonly reachesKafka: () => boolean;
   readonly blockedTopics: () => readonly AnyTopic[];
 }
 
 export class SubscriberMetrics extends Metrics {
-  readonly feeds: FeedMetrics = new FeedMetrics(this);
+  readonly feeds: CaptureMetrics = new CaptureMetrics(this);
   readonly published: Counter = this.counter('published_total', 'Messages that Kafka acknowledged.', ['topic']);
   readonly dropped: Counter = this.counter('dropped_total', 'Records dropped for want of room.', ['topic']);
   readonly publishFailures: Counter = this.counter('publish_failures_total', 'Failed attempts to publish.');
@@ -43,7 +43,7 @@ export class SubscriberMetrics extends Metrics {
     this.gauge('spool_bytes', 'The size of the messages on disk.', [], (gauge) => gauge.set(spool.bytes));
     this.gauge('spool_messages', 'Messages on disk.', [], (gauge) => gauge.set(spool.messages));
     this.gauge('spool_limit_bytes', 'The size at which the spool is full.').set(spoolLimitBytes);
-    const perVenue = (name: string, help: string, read: (feed: VenueFeed) => boolean): void => {
+    const perVenue = (name: string, help: string, read: (feed: VenueCollector) => boolean): void => {
       this.gauge(name, help, ['venue', 'shard'], (gauge) => {
         for (const [venue, feed] of feeds()) gauge.set({ venue, ...ofShard }, Number(read(feed)));
       });
@@ -54,7 +54,7 @@ export class SubscriberMetrics extends Metrics {
       'Whether the venue has refused the login.',
       (feed) => feed.login.refusal !== undefined,
     );
-    const inSeconds = (name: string, help: string, readMs: (feed: VenueFeed) => number | undefined): void => {
+    const inSeconds = (name: string, help: string, readMs: (feed: VenueCollector) => number | undefined): void => {
       this.gauge(name, help, ['venue'], (gauge) => {
         for (const [venue, feed] of feeds()) gauge.set({ venue }, (readMs(feed) ?? NaN) / SECOND_MS);
       });

@@ -1,7 +1,7 @@
+import type { Output } from '../../libs/capture/context.js';
 import type { Config } from '../../libs/config/types.js';
-import type { Output } from '../../libs/feed/context.js';
-import { messageOf, type Publisher } from '../../libs/kafka/publisher.js';
-import { Publishers } from '../../libs/kafka/publishers.js';
+import { messageOf, type Publisher } from '../../libs/kafka/producer/publisher.js';
+import { Publishers } from '../../libs/kafka/producer/publishers.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
 import type { Gap } from '../../libs/market/records.js';
 import { deadLetterTopicOf, type Feed, type RecordOf, type Topic, TOPICS } from '../../libs/market/topics.js';
@@ -105,14 +105,14 @@ export class Outbox implements Output {
     return this.#queues[topic].hasRoom;
   }
 
-  breather(): Promise<unknown> | undefined {
+  backpressure(): Promise<unknown> | undefined {
     const queue = this.#queues.ticks;
     if (!queue.isCrowded) return undefined;
     const relief = queue.changed.until(() => !queue.isCrowded, this.signal);
     return finishesWithin(relief, LONGEST_BREATHER_MS);
   }
 
-  room(topic: Topic, signal: AbortSignal): Promise<void> {
+  untilRoom(topic: Topic, signal: AbortSignal): Promise<void> {
     const queue = this.#queues[topic];
     return queue.changed.until(() => queue.isAtEase, signal);
   }

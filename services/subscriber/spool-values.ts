@@ -1,6 +1,6 @@
 // The bytes of the spool's values. Each starts with a checksum of the rest.
 import { crc32 } from 'node:zlib';
-import type { Message } from '../../libs/kafka/publisher.js';
+import type { Message } from '../../libs/kafka/producer/publisher.js';
 
 const CHECKSUM_BYTES = 4;
 const LINE_BREAK = 0x0a;

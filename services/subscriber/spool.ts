@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, rm, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
-import type { Message } from '../../libs/kafka/publisher.js';
+import type { Message } from '../../libs/kafka/producer/publisher.js';
 import { getOrCreate } from '../../libs/runtime/collections.js';
-import { describe, ignore } from '../../libs/runtime/errors.js';
-import { Turns } from '../../libs/runtime/turns.js';
+import { describeError, ignore } from '../../libs/runtime/errors.js';
+import { Mutex } from '../../libs/runtime/mutex.js';
 import { sealMessages, sealText, toMessages, unseal } from './spool-values.js';
 
 /** A topic's chunks are numbered from `head` up to, but not including, `tail`. */
@@ -54,7 +54,7 @@ export class Spool {
   /** Whether messages were missing at the start, so that the checkpoints claim too much. */
   damaged = false;
   readonly #backlogs = new Map<string, Backlog>();
-  readonly #turns = new Turns();
+  readonly #turns = new Mutex();
   #store: Store | undefined;
   #mustReopen = false;
 
@@ -77,13 +77,13 @@ export class Spool {
     try {
       await mkdir(this.directory, { recursive: true });
       await this.#load().catch(async (error: unknown) => {
-        if (!DAMAGE.test(describe(error))) throw error;
+        if (!DAMAGE.test(describeError(error))) throw error;
         await this.#salvage();
       });
       return true;
     } catch (error) {
       await this.close();
-      const cause = describe(error);
+      const cause = describeError(error);
       if (/ENOSPC|no space left|quota/i.test(cause)) return false;
       throw new Error(
         /lock/i.test(cause)
@@ -95,7 +95,7 @@ export class Spool {
 
   /** Stores the chunks in one write, and gives them with their numbers. */
   append(topic: string, parts: readonly (readonly Message[])[]): Promise<Chunk[]> {
-    return this.#turns.take(async () => {
+    return this.#turns.runExclusive(async () => {
       const backlog = this.backlog(topic);
       const values = parts.map(sealMessages);
       const bytes = values.reduce((sum, value) => sum + value.length, 0);
@@ -116,7 +116,7 @@ export class Spool {
 
   /** A chunk that was found damaged at the start is empty. */
   read(topic: string, number: number): Promise<Chunk> {
-    return this.#turns.take(async () => {
+    return this.#turns.runExclusive(async () => {
       const value = await this.#store?.get(chunkKey(topic, number));
       const content = value && unseal(value);
       if (value && content) return { number, messages: toMessages(content), bytes: value.length };
@@ -127,7 +127,7 @@ export class Spool {
 
   /** The oldest chunks, which Kafka has taken. If the disk refuses, they are merely sent again after a restart. */
   remove(topic: string, chunks: readonly Chunk[]): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#turns.runExclusive(async () => {
       const backlog = this.backlog(topic);
       for (const { messages, bytes } of chunks) {
         backlog.head++;
@@ -144,7 +144,7 @@ export class Spool {
   }
 
   saveCheckpoints(checkpoints: ReadonlyMap<string, string>): Promise<void> {
-    return this.#turns.take(() =>
+    return this.#turns.runExclusive(() =>
       this.#write(
         [...checkpoints].map(([key, text]) => ({ type: 'put', key: CHECKPOINTS + key, value: sealText(text) })),
       ),
@@ -152,7 +152,7 @@ export class Spool {
   }
 
   close(): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#turns.runExclusive(async () => {
       await this.#store?.close().catch(ignore);
       this.#store = undefined;
     });

@@ -1,19 +1,19 @@
+import { SocketConnection } from '../../libs/capture/transport/socket-connection.js';
+import type { SubscriptionStatus, VenueCollector } from '../../libs/capture/venue-collector.js';
+import { VenueCollectors } from '../../libs/capture/venue-collectors.js';
 import type { VenueConfig } from '../../libs/config/types.js';
-import { Connection } from '../../libs/feed/connection.js';
-import type { SourceStatus, VenueFeed } from '../../libs/feed/venue-feed.js';
-import { VenueFeeds } from '../../libs/feed/venue-feeds.js';
-import { CheckpointReader } from '../../libs/kafka/checkpoint-topic.js';
+import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
+import { CheckpointReader } from '../../libs/kafka/consumer/checkpoint-topic.js';
 import { isAboutTopic } from '../../libs/kafka/errors.js';
-import { ensureAllTopics } from '../../libs/kafka/topic-setup.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
+import { childController } from '../../libs/runtime/abort.js';
 import { systemClock } from '../../libs/runtime/clock.js';
 import { ignore } from '../../libs/runtime/errors.js';
-import { lifetime } from '../../libs/runtime/lifetime.js';
-import { persist } from '../../libs/runtime/retry.js';
+import { retryUntilSuccess } from '../../libs/runtime/retry.js';
 import { finishesWithin, unlessAborted, untilAborted } from '../../libs/runtime/wait.js';
 import { throttledWarning } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
-import { createProtocol } from '../../libs/venues/index.js';
+import { createAdapter } from '../../libs/venues/registry.js';
 import { Checkpoints, KAFKA_HEAD_START_MS } from './checkpoints.js';
 import { SubscriberMetrics } from './metrics.js';
 import { FEEDS, Outbox } from './outbox.js';
@@ -21,7 +21,7 @@ import { Spool } from './spool.js';
 
 /** What /status answers. */
 export interface SubscriberStatus {
-  readonly sources: readonly SourceStatus[];
+  readonly sources: readonly SubscriptionStatus[];
   readonly openGaps: number;
   readonly refusedLogins: Readonly<Record<string, string>>;
   readonly spool: { readonly messages: number; readonly bytes: number; readonly limitBytes: number };
@@ -33,11 +33,11 @@ const FINISH_STEP_MS = 5000;
 export class Subscriber implements Service {
   readonly metrics: SubscriberMetrics;
   readonly #spool: Spool;
-  readonly #life = lifetime();
+  readonly #life = childController();
   #stopping = false;
   #areCheckpointsUnreadable = false;
   #venues: readonly VenueConfig[];
-  #started: { outbox: Outbox; checkpoints: Checkpoints; feeds: VenueFeeds } | undefined;
+  #started: { outbox: Outbox; checkpoints: Checkpoints; feeds: VenueCollectors } | undefined;
 
   constructor(private readonly options: ServiceOptions) {
     const { venues, subscriber } = options.config;
@@ -53,7 +53,7 @@ export class Subscriber implements Service {
     });
   }
 
-  get #feeds(): ReadonlyMap<string, VenueFeed> {
+  get #feeds(): ReadonlyMap<string, VenueCollector> {
     return this.#started?.feeds.byName ?? new Map();
   }
 
@@ -94,7 +94,7 @@ export class Subscriber implements Service {
     const { signal } = this.#life;
     const spool = this.#spool;
     const warnOfDisk = throttledWarning(log, 'cannot save checkpoints');
-    const saving = lifetime(signal);
+    const saving = childController(signal);
     try {
       if (!(await spool.open())) log.error('the disk is full; running without a spool');
       const outbox = new Outbox(config, spool, log, this.metrics, signal);
@@ -107,16 +107,16 @@ export class Subscriber implements Service {
       const working = Promise.all([outbox.run(), checkpoints.run(saving.signal, (error) => warnOfDisk({ error }))]);
       const stopped = Promise.race([untilAborted(stop), working]);
       await Promise.race([stopped, finishesWithin(this.#meetKafka(checkpoints), KAFKA_HEAD_START_MS)]);
-      const feeds = new VenueFeeds({
+      const feeds = new VenueCollectors({
         output: outbox,
         log,
         scrub,
         metrics: this.metrics.feeds,
-        connect: (...what) => new Connection(...what),
+        connect: (...what) => new SocketConnection(...what),
         clock: systemClock,
         shard: config.subscriber.shard,
         streams: checkpoints,
-        createProtocol,
+        createAdapter,
       });
       this.#started = { outbox, checkpoints, feeds };
       if (!stop.aborted) this.#applyVenues();
@@ -168,7 +168,7 @@ export class Subscriber implements Service {
       await checkpoints.load();
       if (this.#feeds.size > 0) this.#started?.feeds.retireUnwanted();
     };
-    await persist(
+    await retryUntilSuccess(
       () => unlessAborted(read(), signal),
       signal,
       (error) => {

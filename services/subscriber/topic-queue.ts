@@ -1,7 +1,7 @@
-import type { Message, Publisher } from '../../libs/kafka/publisher.js';
+import type { Message, Publisher } from '../../libs/kafka/producer/publisher.js';
 import { chunks } from '../../libs/runtime/collections.js';
 import { ignore } from '../../libs/runtime/errors.js';
-import { Bell } from '../../libs/runtime/wait.js';
+import { Notifier } from '../../libs/runtime/wait.js';
 import type { Chunk, Spool } from './spool.js';
 
 export interface QueueOptions {
@@ -40,8 +40,8 @@ export class TopicQueue {
   /** How many of them Kafka or the disk holds. */
   safe: number;
   acknowledged = 0;
-  readonly changed: Bell = new Bell();
-  readonly #work = new Bell();
+  readonly changed: Notifier = new Notifier();
+  readonly #work = new Notifier();
   readonly #inFlight: Piece[] = [];
   #waiting: Message[] = [];
   #waitingBytes = 0;
@@ -85,7 +85,7 @@ export class TopicQueue {
     this.#waitingBytes += sizeOf(message);
     this.offered++;
     if (this.#waiting.length === 1 || this.#waiting.length === CROWDED_MESSAGES || this.#waitingBytes >= SPOOL_AT_BYTES)
-      this.#work.ring();
+      this.#work.notify();
   }
 
   /** Resolves once all that has been added so far has come this far. */
@@ -97,7 +97,7 @@ export class TopicQueue {
   /** From now on nothing waits for Kafka before it goes to disk. */
   hurry(): void {
     this.#hurry = true;
-    this.#work.ring();
+    this.#work.notify();
   }
 
   /** Rejects only if the spool can no longer be read. */
@@ -130,12 +130,12 @@ export class TopicQueue {
       piece = { messages: this.#takeWaiting(PIECE_MESSAGES), offeredAtMs, isAcknowledged: false };
       // The rest has waited no longer than this piece, and usually far less.
       this.#waitingSinceMs = performance.now();
-      this.changed.ring();
+      this.changed.notify();
     }
     this.#inFlight.push(piece);
     this.publisher.publish(piece.messages).then(() => {
       piece.isAcknowledged = true;
-      this.#work.ring();
+      this.#work.notify();
     }, ignore);
   }
 
@@ -155,7 +155,7 @@ export class TopicQueue {
     this.safe = Math.max(this.safe, this.acknowledged);
     if (this.safe === this.offered || !this.#hasBacklog()) this.#spoolRefusedAtMs = undefined;
     onPublished(messages);
-    this.changed.ring();
+    this.changed.notify();
   }
 
   #spoolDueInMs(): number {
@@ -190,7 +190,7 @@ export class TopicQueue {
       this.#spoolRefusedAtMs = performance.now();
       onSpoolFailure(error);
     }
-    this.changed.ring();
+    this.changed.notify();
   }
 
   #takeWaiting(count: number): Message[] {

@@ -1,4 +1,4 @@
-import { Publisher } from '../../dist/libs/kafka/publisher.js';
+import { Publisher } from '../../dist/libs/kafka/producer/publisher.js';
 import { createLogger } from '../../dist/libs/telemetry/logger.js';
 import { Pipeline } from '../support/pipeline.js';
 import { asMessage, SYMBOLS } from './data.js';

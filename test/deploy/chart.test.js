@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
-import { loadConfig } from '../../dist/libs/config/index.js';
+import { loadConfig } from '../support/config.js';
 import { run } from '../support/exec.js';
 import { ROOT, tickwell } from '../support/process.js';
 import { documentedAcls } from './support/acls.js';

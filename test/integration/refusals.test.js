@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { describe, test } from 'node:test';
-import { CheckpointReader } from '../../dist/libs/kafka/checkpoint-topic.js';
-import { Publishers } from '../../dist/libs/kafka/publishers.js';
+import { CheckpointReader } from '../../dist/libs/kafka/consumer/checkpoint-topic.js';
+import { Publishers } from '../../dist/libs/kafka/producer/publishers.js';
 import { createLogger } from '../../dist/libs/telemetry/logger.js';
 import { CheckpointPublisher } from '../../dist/services/subscriber/checkpoint-publisher.js';
 import { addMarkets, untilRight } from '../faults/support/scenario.js';

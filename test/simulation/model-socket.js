@@ -1,13 +1,13 @@
 // Joins the product's real adapters for trades to a model venue. Only the framing of messages is left out.
 import { once } from 'node:events';
-import { lifetime } from '../../dist/libs/runtime/lifetime.js';
+import { childController } from '../../dist/libs/runtime/abort.js';
 import { CallFailed } from '../../dist/libs/venues/alphapoint/frames.js';
 import { Trades as AlphaPointTrades } from '../../dist/libs/venues/alphapoint/trades.js';
+import { Refused } from '../../dist/libs/venues/contract.js';
 import { decodeTrade as decodeFi } from '../../dist/libs/venues/fi/decode.js';
 import { Trades as FiTrades } from '../../dist/libs/venues/fi/trades.js';
 import { decodeTrade as decodeSynthetix } from '../../dist/libs/venues/synthetix/decode.js';
 import { Trades as SynthetixTrades } from '../../dist/libs/venues/synthetix/trades.js';
-import { Refused } from '../../dist/libs/venues/venue.js';
 
 const TIMEOUT_MS = 10_000;
 const CUT = new Error('the socket was cut');
@@ -122,11 +122,11 @@ export class ModelSocket {
   #arrivesAtMs = 0;
   #awaiting = new Set();
 
-  constructor(venue, { rateLimit, protocol }, deliver, parent) {
+  constructor(venue, { rateLimit, adapter }, deliver, parent) {
     Object.assign(this, { venue, rateLimit, deliver });
-    this.#life = lifetime(parent);
+    this.#life = childController(parent);
     this.signal = this.#life.signal;
-    this.#dialect = DIALECTS[venue.options.protocol](this, protocol.symbols);
+    this.#dialect = DIALECTS[venue.options.protocol](this, adapter.symbols);
     const readFills = (account, { fromMs }) => {
       const market = this.market(account);
       return this.history(() =>
@@ -140,9 +140,9 @@ export class ModelSocket {
         yield { items: await ask(() => readFills(account, span)) };
       },
     };
-    const learn = (listed) => (listed.forEach(({ handle, symbol }) => protocol.symbols.set(handle, symbol)), listed);
+    const learn = (listed) => (listed.forEach(({ handle, symbol }) => adapter.symbols.set(handle, symbol)), listed);
     this.session = {
-      channels: { ticks: this.#dialect.ticks, fills },
+      feeds: { ticks: this.#dialect.ticks, fills },
       instruments: () => ask(() => venue.list().map(({ handle, symbol }) => ({ handle, symbol }))).then(learn),
     };
     venue.sockets.add(this);

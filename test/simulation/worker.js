@@ -1,6 +1,6 @@
 // A subscriber: the product's real feeds, scheduler and checkpoints, on a model of its disk and of its way to Kafka.
-import { VenueFeeds } from '../../dist/libs/feed/venue-feeds.js';
-import { lifetime } from '../../dist/libs/runtime/lifetime.js';
+import { VenueCollectors } from '../../dist/libs/capture/venue-collectors.js';
+import { childController } from '../../dist/libs/runtime/abort.js';
 import { Checkpoints } from '../../dist/services/subscriber/checkpoints.js';
 import { ModelSocket } from './model-socket.js';
 import { EPOCH_MS } from './virtual-time.js';
@@ -11,7 +11,7 @@ const KAFKA_HEAD_START_MS = 2000;
 const KILLED = new Error('killed');
 const nothing = () => {};
 
-export function protocolOf({ protocol, consecutiveIds }) {
+export function adapterOf({ protocol, consecutiveIds }) {
   const counts = protocol === 'alphapoint' && consecutiveIds;
   return { consecutiveIds: counts, marketFeeds: ['ticks'], accountFeeds: ['fills'], symbols: new Map() };
 }
@@ -45,9 +45,9 @@ class Outbox {
     return this.world.time.now >= this.worker.fullUntilMs;
   }
 
-  breather() {}
+  backpressure() {}
 
-  async room(_, signal) {
+  async untilRoom(_, signal) {
     while (!this.hasRoom()) await this.world.time.sleep(500, signal);
   }
 
@@ -121,7 +121,7 @@ export class Worker {
     if (this.process) return;
     const { world, disk } = this;
     const { time, sink } = world;
-    const life = lifetime();
+    const life = childController();
     const { signal } = life;
     const clock = { nowMs: () => EPOCH_MS + time.now + this.clockErrorMs, uptimeMs: () => time.now };
     const outbox = new Outbox(this, signal);
@@ -140,10 +140,10 @@ export class Worker {
       ...{ register: nothing, received: counter, setAside: counter, disconnects: counter, gaps: counter },
       ...{ requestFailures: counter, stalls: counter, unverified: { inc: () => world.unverifiedAtMs.push(time.now) } },
     };
-    const feeds = new VenueFeeds({
+    const feeds = new VenueCollectors({
       ...{ output: outbox, log, scrub: String, metrics, clock, shard: this.shard, streams: checkpoints },
       connect: (...what) => Object.assign(new ModelSocket(world.venue, ...what), { worker: this }),
-      createProtocol: protocolOf,
+      createAdapter: adapterOf,
     });
     const process = (this.process = { life, outbox, checkpoints, feeds, hasBegun: false });
     const begin = () => {

@@ -1,5 +1,5 @@
 // A venue, its subscribers and a sink in virtual time, and the means to act on them.
-import { RateLimit } from '../../dist/libs/feed/rate-limit.js';
+import { RateLimit } from '../../dist/libs/capture/transport/rate-limit.js';
 import { HistoryReader } from '../../dist/services/cli/backfill/history-reader.js';
 import { Random } from '../faults/support/random.js';
 import { ModelSink } from './model-sink.js';
@@ -7,7 +7,7 @@ import { ModelSocket } from './model-socket.js';
 import { ModelVenue } from './model-venue.js';
 import { Oracle } from './oracle.js';
 import { VirtualTime } from './virtual-time.js';
-import { protocolOf, Worker } from './worker.js';
+import { adapterOf, Worker } from './worker.js';
 
 export const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 const NEVER_MS = 1000 * HOUR;
@@ -119,7 +119,7 @@ export class World {
         const atStart = sink.ticksOf(name).filter(({ tradedAtMs }) => tradedAtMs === row.fromMs);
         return { row, anchors: atStart.map(({ tradeId }) => ({ id: tradeId, timeMs: row.fromMs })) };
       });
-    const endpoint = { rateLimit: new RateLimit(settings.requestsPerSecond), protocol: protocolOf(settings) };
+    const endpoint = { rateLimit: new RateLimit(settings.requestsPerSecond), adapter: adapterOf(settings) };
     const socket = new ModelSocket(venue, endpoint, nothing, this.#life.signal);
     const publisher = (topic) => ({
       publishRecords: async (records) => {

@@ -1,23 +1,23 @@
-import type { AlphaPointConfig } from '../../config/types.js';
 import type { Fill } from '../../market/account-records.js';
 import { SECOND_MS, type Span } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
-import { textOf } from '../json.js';
 import {
   type AccountFilter,
-  type Channel,
+  type Connection,
+  type FeedCalls,
   type HistoryPage,
   type HistoryQuery,
   type Item,
   Refused,
   Unavailable,
   Unsupported,
-  type Wire,
-} from '../venue.js';
+} from '../contract.js';
+import { textOf } from '../json.js';
 import type { Catalogue } from './catalogue.js';
 import { fieldsOf } from './decode.js';
 import { decodeFill } from './decode-account.js';
-import { CallFailed, type Caller, isAlreadySubscribed, isNotAuthorized } from './frames.js';
+import { type Caller, CallFailed, isAlreadySubscribed, isNotAuthorized } from './frames.js';
+import type { AlphaPointConfig } from './settings.js';
 
 /** GetAccountTrades gives at most 200 rows, and needs only the permission to read. GetTradesHistory states no limit. */
 const PAGE_ROWS = { GetAccountTrades: 200, GetTradesHistory: 1000 } as const;
@@ -30,7 +30,7 @@ const MOST_REPEATED_PAGES = 3;
 type Narrowing = Readonly<Record<string, string | number | undefined>>;
 
 /** An account's fills: pushed as events without their fee, and read in full from either of two history calls. */
-export class Fills implements Channel {
+export class Fills implements FeedCalls {
   readonly knowsUsers = true;
   readonly #refusedCalls = new Set<HistoryCall>();
   #hasAnswered = false;
@@ -40,7 +40,7 @@ export class Fills implements Channel {
   constructor(
     private readonly config: AlphaPointConfig,
     private readonly caller: Caller,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly catalogue: Catalogue,
   ) {}
 

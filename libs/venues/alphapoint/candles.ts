@@ -1,11 +1,11 @@
-import type { AlphaPointConfig } from '../../config/types.js';
 import type { VenueBar } from '../../market/records.js';
 import { isoTime, MINUTE_MS, type Span } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
-import { type Instrument, type OnUnread, Refused, Unavailable } from '../venue.js';
+import { type Instrument, type OnUnread, Refused, Unavailable } from '../contract.js';
 import { readCandlesBackwards } from '../windows.js';
 import { decodeCandles } from './decode.js';
 import { type Caller, CallFailed, ignoreRefusal, subscribeAfresh } from './frames.js';
+import type { AlphaPointConfig } from './settings.js';
 
 const MOST_CANDLES = 5000;
 

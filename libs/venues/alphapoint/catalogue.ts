@@ -1,5 +1,5 @@
+import type { Instrument } from '../contract.js';
 import { nameOf, textOf } from '../json.js';
-import type { Instrument } from '../venue.js';
 import { decodeInstruments, fieldsOf } from './decode.js';
 
 /** The names behind a venue's numbers, which are all that its trades and fills carry. Shared by its connections. */

@@ -1,8 +1,8 @@
 import { BadInput, quote } from '../../market/bad-input.js';
+import type { Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, textOf } from '../json.js';
 import { decodeRow } from '../malformed.js';
 import { type AccountContext, optionalCount, optionalDecimal, optionalFlag, optionalText, toFill } from '../records.js';
-import type { Item } from '../venue.js';
 import { byCode, DIRECTIONS, fieldsOf } from './decode.js';
 
 export interface FillContext extends AccountContext {

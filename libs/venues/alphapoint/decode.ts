@@ -4,9 +4,9 @@ import type { Tick, VenueBar } from '../../market/records.js';
 import { readTick } from '../../market/tick.js';
 import { MINUTE_MS } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
+import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf } from '../json.js';
 import { decodeRow, readableRows } from '../malformed.js';
-import type { Instrument, Item } from '../venue.js';
 
 export interface TradeContext {
   readonly venue: string;

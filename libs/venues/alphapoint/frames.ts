@@ -1,8 +1,8 @@
 import { BadInput, isObject, quote } from '../../market/bad-input.js';
+import { type Connection, Refused, Unavailable, Unsupported } from '../contract.js';
 import { parseExactly, textOf } from '../json.js';
 import { readJson, TooLarge } from '../json-reader.js';
 import { errorTextOf } from '../malformed.js';
-import { Refused, Unavailable, Unsupported, type Wire } from '../venue.js';
 import { fieldsOf } from './decode.js';
 
 /** `{"m":3,"i":2,"n":"TradeDataUpdateEvent","o":"[[…]]"}`. The payload is JSON inside a string. */
@@ -53,13 +53,13 @@ export function sequenceOf(frame: string): string | undefined {
 export class Caller {
   #sequence = 0;
 
-  constructor(private readonly wire: Wire) {}
+  constructor(private readonly wire: Connection) {}
 
   /** `payload` is JSON. `read` gets the parsed reply the moment it arrives. */
   call<Result>(name: string, payload: string, read: (reply: unknown) => Result): Promise<Result> {
     const i = (this.#sequence += 2);
     return this.wire
-      .ask({
+      .request({
         name,
         key: String(i),
         text: JSON.stringify({ m: 0, i, n: name, o: payload }),

@@ -1,12 +1,15 @@
-import type { AlphaPointConfig } from '../../config/types.js';
+import type { Adapter, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
-import type { Protocol } from '../venue.js';
+import { classifyByWords } from '../malformed.js';
 import { Catalogue } from './catalogue.js';
 import { decodeTrade } from './decode.js';
 import { decodeFill } from './decode-account.js';
 import { AlphaPointSession } from './session.js';
+import { type AlphaPointConfig, settings } from './settings.js';
 
-export function alphaPoint(config: AlphaPointConfig): Protocol {
+export const alphaPoint: Protocol<AlphaPointConfig> = { ...settings, createAdapter };
+
+function createAdapter(config: AlphaPointConfig): Adapter {
   const catalogue = new Catalogue();
   return {
     consecutiveIds: config.consecutiveIds,
@@ -14,6 +17,7 @@ export function alphaPoint(config: AlphaPointConfig): Protocol {
     accountFeeds: ['fills'],
     rereadNeedsInstruments: true,
     candlesNeedSubscription: true,
+    classifyFrame: classifyByWords,
     open: (wire) => new AlphaPointSession(config, wire, catalogue),
     reread: ({ feed, symbol, account = '', payload }, nowMs) => {
       const symbolOf = (id: string): string | undefined => symbol ?? catalogue.symbols.get(id);

@@ -1,16 +1,23 @@
 import { createHmac } from 'node:crypto';
-import type { AlphaPointConfig } from '../../config/types.js';
 import { BadInput } from '../../market/bad-input.js';
 import type { VenueBar } from '../../market/records.js';
 import type { Span } from '../../market/time.js';
+import {
+  type Connection,
+  type Instrument,
+  LoginRefused,
+  type OnUnread,
+  type Session,
+  Unsupported,
+} from '../contract.js';
 import { parseExactly } from '../json.js';
-import { errorTextOf, malformedFrame } from '../malformed.js';
-import { type Instrument, LoginRefused, type OnUnread, type Session, Unsupported, type Wire } from '../venue.js';
+import { classifyByWords, errorTextOf, malformedFrame } from '../malformed.js';
 import { Fills } from './account.js';
 import { Candles } from './candles.js';
 import type { Catalogue } from './catalogue.js';
 import { fieldsOf, isPublicRow } from './decode.js';
 import { Caller, CallFailed, ERROR, EVENT, type Frame, parseFrame, REPLY, sequenceOf } from './frames.js';
+import type { AlphaPointConfig } from './settings.js';
 import { scanTrades } from './trade-scanner.js';
 import { Trades } from './trades.js';
 
@@ -18,18 +25,18 @@ import { Trades } from './trades.js';
 const FINAL_CODES = ['20', '100', '101', '104'];
 
 export class AlphaPointSession implements Session {
-  readonly channels: { readonly ticks: Trades; readonly fills: Fills };
+  readonly feeds: { readonly ticks: Trades; readonly fills: Fills };
   readonly #caller: Caller;
   readonly #candles: Candles;
 
   constructor(
     private readonly config: AlphaPointConfig,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly catalogue: Catalogue,
   ) {
     const caller = (this.#caller = new Caller(wire));
     this.#candles = new Candles(config, caller);
-    this.channels = {
+    this.feeds = {
       ticks: new Trades(config, caller, wire, catalogue.symbols),
       fills: new Fills(config, caller, wire, catalogue),
     };
@@ -41,11 +48,11 @@ export class AlphaPointSession implements Session {
     try {
       const frame = parseFrame(text);
       // Events have a counter of their own in `i`, which runs into the numbers of requests.
-      if (frame.m === REPLY || frame.m === ERROR) this.wire.answer(String(frame.i), frame);
+      if (frame.m === REPLY || frame.m === ERROR) this.wire.handleReply(String(frame.i), frame);
       else if (frame.m === EVENT) this.#onEvent(frame, nowMs);
     } catch (error) {
       if (!(error instanceof BadInput)) throw error;
-      this.wire.deliver([malformedFrame(text, error.message)]);
+      this.wire.deliver([malformedFrame(text, error.message, classifyByWords(text))]);
     }
   }
 
@@ -88,12 +95,12 @@ export class AlphaPointSession implements Session {
     if (name === 'TradeDataUpdateEvent') {
       const rows = parseExactly(payload);
       if (!Array.isArray(rows)) throw new BadInput(`${name} does not hold a list`);
-      this.wire.deliver(this.channels.ticks.decode(rows, 'live', nowMs));
+      this.wire.deliver(this.feeds.ticks.decode(rows, 'live', nowMs));
     } else if (name === 'OrderTradeEvent') {
       // The vendor's page for SubscribeTrades gives its push this name too, though no capture does.
       for (const row of [parseExactly(payload)].flat()) {
-        if (isPublicRow(row)) this.wire.deliver(this.channels.ticks.decode([row], 'live', nowMs));
-        else this.channels.fills.onEvent(row);
+        if (isPublicRow(row)) this.wire.deliver(this.feeds.ticks.decode([row], 'live', nowMs));
+        else this.feeds.fills.onEvent(row);
       }
     } else if (name === 'LogoutEvent') {
       this.wire.close(new Error('the venue logged us out'));

@@ -1,7 +1,7 @@
 import type { Tick } from '../../market/records.js';
 import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/tick.js';
 import { DAY_MS } from '../../market/time.js';
-import type { Item } from '../venue.js';
+import type { Item } from '../contract.js';
 import { DIRECTIONS, SIDES } from './decode.js';
 
 const ID = String.raw`(0|[1-9]\d{0,19})`;

@@ -1,11 +1,11 @@
-import type { AlphaPointConfig } from '../../config/types.js';
 import { plausibleTimes, SEVERAL_ROWS } from '../../gaps/history-read.js';
 import type { Tick } from '../../market/records.js';
+import type { Connection, FeedCalls, HistoryPage, HistoryQuery, Item } from '../contract.js';
+import { Refused } from '../contract.js';
 import { TooLarge } from '../json-reader.js';
-import type { Channel, HistoryPage, HistoryQuery, Item, Wire } from '../venue.js';
-import { Refused } from '../venue.js';
 import { decodeTrade } from './decode.js';
-import { CallFailed, type Caller, ignoreRefusal, isNotAuthorized, listOf, subscribeAfresh } from './frames.js';
+import { type Caller, CallFailed, ignoreRefusal, isNotAuthorized, listOf, subscribeAfresh } from './frames.js';
+import type { AlphaPointConfig } from './settings.js';
 
 /** The default count, which every gateway is known to honour. */
 const SNAPSHOT_ROWS = 100;
@@ -15,7 +15,7 @@ const MOST_ROWS = 100_000;
 const FEWEST_ROWS_TO_HALVE = 10_000;
 
 /** Public trades. History can only be asked for by count: the newest so many. */
-export class Trades implements Channel {
+export class Trades implements FeedCalls {
   readonly #subscribed = new Set<string>();
   #hasLastTrades = true;
   #mostRows = MOST_ROWS;
@@ -23,7 +23,7 @@ export class Trades implements Channel {
   constructor(
     private readonly config: AlphaPointConfig,
     private readonly caller: Caller,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly symbols: ReadonlyMap<string, string>,
   ) {}
 

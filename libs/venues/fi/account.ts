@@ -1,15 +1,15 @@
-import type { FiConfig } from '../../config/types.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/tick.js';
-import type { AccountContext } from '../records.js';
 import {
-  type Channel,
+  type FeedCalls,
   type HistoryPage,
   type HistoryQuery,
   type Instrument,
   type Item,
   NoInstrumentList,
-} from '../venue.js';
+} from '../contract.js';
+import type { AccountContext } from '../records.js';
 import type { Caller } from './frames.js';
+import type { FiConfig } from './settings.js';
 
 interface Extent {
   rows: number;
@@ -24,7 +24,7 @@ interface Extent {
 const NOT_CUT = -Infinity;
 
 /** An account's fills, or its orders. A login brings the pushes of the user's own by itself. */
-export class AccountRecords implements Channel {
+export class AccountRecords implements FeedCalls {
   constructor(
     private readonly type: 'querytrade' | 'querymultiorders',
     private readonly decode: (row: unknown, context: AccountContext) => Item,

@@ -1,9 +1,9 @@
 import type { Order } from '../../market/account-records.js';
 import { compareDecimals, type Decimal, toUnits } from '../../market/decimal.js';
+import type { Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, isRecord, textOf } from '../json.js';
 import { decodeRow } from '../malformed.js';
 import { type AccountContext, optionalDecimal, optionalText, toFill, toOrder } from '../records.js';
-import type { Item } from '../venue.js';
 
 /** A row of `querytrade`, or a `sale` push. There is no fee in either. */
 export function decodeFill(row: unknown, context: AccountContext): Item {

@@ -3,10 +3,10 @@ import { percentChange } from '../../market/decimal.js';
 import type { Stat } from '../../market/quote-records.js';
 import { readRecord } from '../../market/read-record.js';
 import { DAY_MS } from '../../market/time.js';
+import type { Decoded, Item } from '../contract.js';
 import { asText, asTimeMs, isRecord, textOf } from '../json.js';
 import { decodeRow } from '../malformed.js';
 import { optionalCount, optionalDecimal, requireLikelyTime, sideOf } from '../records.js';
-import type { Decoded, Item } from '../venue.js';
 
 type Fields = Record<string, unknown>;
 

@@ -1,8 +1,8 @@
 import { BadInput } from '../../market/bad-input.js';
-import { Bell } from '../../runtime/wait.js';
+import { Notifier } from '../../runtime/wait.js';
+import { type Connection, Refused } from '../contract.js';
 import { isRecord, parseExactly, textOf } from '../json.js';
 import { errorTextOf } from '../malformed.js';
-import { Refused, type Wire } from '../venue.js';
 
 export type Frame = Record<string, unknown> & { readonly type: string };
 type Query = Record<string, string | number | undefined> & { readonly type: string };
@@ -21,7 +21,7 @@ export function parseFrame(text: string): Frame {
 export class Caller {
   /** @param answered The types that this venue has ever answered. It meets one that it lacks with silence. */
   constructor(
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly answered: Set<string>,
   ) {}
 
@@ -29,7 +29,14 @@ export class Caller {
   ask(query: Query, urgent: boolean = false): Promise<Frame> {
     const { type } = query;
     const read = (frame: unknown): Frame => frame as Frame;
-    return this.wire.ask({ name: type, key: type, text: JSON.stringify(query), read, urgent, closesOnTimeout: true });
+    return this.wire.request({
+      name: type,
+      key: type,
+      text: JSON.stringify(query),
+      read,
+      urgent,
+      closesOnTimeout: true,
+    });
   }
 
   async rows(query: Query, echoed?: readonly string[]): Promise<unknown[]> {
@@ -55,7 +62,7 @@ export class Caller {
   ): AsyncGenerator<Frame> {
     const { type } = query;
     const unread: Frame[] = [];
-    const changed = new Bell();
+    const changed = new Notifier();
     let resume: (() => void) | undefined;
     let isWanted = true;
     let outcome: { error?: unknown } | undefined;
@@ -65,17 +72,17 @@ export class Caller {
       this.answered.add(type);
       requireOk(frame);
       if (isWanted && unread.push(frame) >= MOST_UNREAD_FRAMES) resume ??= this.wire.pause();
-      changed.ring();
+      changed.notify();
       return isLast(frame) || undefined;
     };
     const closesOnTimeout = echoed.length === 0 && this.answered.has(type);
     void this.wire
-      .ask({ name: type, key: type, text: JSON.stringify(query), read, closesOnTimeout })
+      .request({ name: type, key: type, text: JSON.stringify(query), read, closesOnTimeout })
       .then(
         () => (outcome = {}),
         (error: unknown) => (outcome = { error }),
       )
-      .finally(() => changed.ring());
+      .finally(() => changed.notify());
     try {
       for (;;) {
         await changed.until(() => unread.length > 0 || outcome !== undefined);

@@ -1,10 +1,11 @@
-import type { FiConfig } from '../../config/types.js';
 import { BadInput } from '../../market/bad-input.js';
+import type { Adapter, Feed, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
-import type { Feed, Protocol } from '../venue.js';
+import { classifyByWords } from '../malformed.js';
 import { decodeTrade } from './decode.js';
 import { decodeFill, decodeOrder } from './decode-account.js';
 import { FiSession, type Memory } from './session.js';
+import { type FiConfig, settings } from './settings.js';
 
 const DECODERS: { readonly [Name in Feed]?: typeof decodeFill } = {
   ticks: decodeTrade,
@@ -12,13 +13,18 @@ const DECODERS: { readonly [Name in Feed]?: typeof decodeFill } = {
   orders: decodeOrder,
 };
 
-export function fi(config: FiConfig): Protocol {
+export const fi: Protocol<FiConfig> = { ...settings, createAdapter };
+
+function createAdapter(config: FiConfig): Adapter {
   const memory: Memory = { answered: new Set(), lastHighLow: new Map(), hasListed: false };
   return {
     consecutiveIds: false,
     marketFeeds: config.feeds,
     accountFeeds: ['fills', 'orders'],
     rereadNeedsInstruments: false,
+    hasReports: true,
+    orderLookup: { accounts: config.credentials ? [config.credentials.username] : [], searchesSpan: false },
+    classifyFrame: classifyByWords,
     open: (wire) => new FiSession(config, wire, memory),
     reread: ({ feed, symbol, account = '', payload }, nowMs) => {
       const context = { venue: config.name, symbol, account, origin: 'backfill', nowMs } as const;

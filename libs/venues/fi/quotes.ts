@@ -1,20 +1,20 @@
-import type { FiConfig } from '../../config/types.js';
 import { EARLIEST_TRADE_MS } from '../../market/tick.js';
 import { DAY_MS } from '../../market/time.js';
+import type { Connection, FeedCalls, Item } from '../contract.js';
 import { asTimeMs, isRecord, textOf } from '../json.js';
 import { malformedRow } from '../malformed.js';
-import type { Channel, Item, Wire } from '../venue.js';
 import { Book } from './book.js';
 import type { Frame } from './frames.js';
+import type { FiConfig } from './settings.js';
 import type { Subscriptions } from './subscriptions.js';
 
 /** The best bid and ask, from the venue's book. There is no history of them. */
-export class Quotes implements Channel {
+export class Quotes implements FeedCalls {
   readonly #books = new Map<string, { book: Book; isWhole: boolean; lastTop?: string }>();
 
   constructor(
     private readonly config: FiConfig,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly subscriptions: Subscriptions,
   ) {}
 

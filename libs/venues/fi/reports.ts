@@ -1,5 +1,5 @@
+import { Refused, type Session } from '../contract.js';
 import { textOf } from '../json.js';
-import { Refused, type Session } from '../venue.js';
 import { type Caller, requireOk } from './frames.js';
 
 const BASE64 = /^[\w+/\-\s]*={0,2}\s*$/;

@@ -1,27 +1,27 @@
 import { constants, createPublicKey, publicEncrypt } from 'node:crypto';
-import type { FiConfig } from '../../config/types.js';
 import type { Order } from '../../market/account-records.js';
 import { BadInput } from '../../market/bad-input.js';
 import type { VenueBar } from '../../market/records.js';
 import { DAY_MS, type Span } from '../../market/time.js';
-import { textOf } from '../json.js';
-import { malformedFrame } from '../malformed.js';
 import {
   type AccountFeed,
+  type Connection,
   type Instrument,
   LoginRefused,
   NoInstrumentList,
   Refused,
   type Session,
   Unanswered,
-  type Wire,
-} from '../venue.js';
+} from '../contract.js';
+import { textOf } from '../json.js';
+import { classifyByWords, malformedFrame } from '../malformed.js';
 import { AccountRecords, isOwn } from './account.js';
 import { decodeCandles, decodeInstruments, decodeTrade } from './decode.js';
 import { decodeFill, decodeOrder } from './decode-account.js';
 import { Caller, type Frame, parseFrame, requireOk, resultOf } from './frames.js';
 import { Quotes } from './quotes.js';
 import { reports } from './reports.js';
+import type { FiConfig } from './settings.js';
 import { Stats } from './stats.js';
 import { Subscriptions } from './subscriptions.js';
 import { readSummaries } from './summaries.js';
@@ -35,7 +35,7 @@ export interface Memory {
 }
 
 export class FiSession implements Session {
-  readonly channels: Readonly<{ ticks: Trades; quotes: Quotes; stats: Stats } & Record<AccountFeed, AccountRecords>>;
+  readonly feeds: Readonly<{ ticks: Trades; quotes: Quotes; stats: Stats } & Record<AccountFeed, AccountRecords>>;
   readonly reports: Session['reports'];
   readonly summaries: Session['summaries'];
   readonly #caller: Caller;
@@ -45,13 +45,13 @@ export class FiSession implements Session {
 
   constructor(
     private readonly config: FiConfig,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly memory: Memory,
   ) {
     const caller = (this.#caller = new Caller(wire, memory.answered));
     const subscriptions = (this.#subscriptions = new Subscriptions(wire));
     const instruments = (): Promise<Instrument[]> => this.instruments();
-    this.channels = {
+    this.feeds = {
       ticks: new Trades(config, caller, subscriptions),
       quotes: new Quotes(config, wire, subscriptions),
       stats: new Stats(config.name, caller, wire, memory.lastHighLow),
@@ -69,7 +69,7 @@ export class FiSession implements Session {
       frame = parseFrame(text);
     } catch (error) {
       if (!(error instanceof BadInput)) throw error;
-      this.wire.deliver([malformedFrame(text, error.message)]);
+      this.wire.deliver([malformedFrame(text, error.message, classifyByWords(text))]);
       return;
     }
     const { type } = frame;
@@ -77,8 +77,8 @@ export class FiSession implements Session {
     if (type === 'trade' || type === 'book') this.#subscriptions.onData(frame);
     if (type === 'subscribe') this.#subscriptions.onAcknowledgement(frame);
     else if (type === 'trade') this.wire.deliver([decodeTrade(frame, context)]);
-    else if (type === 'book') this.channels.quotes.onFrame(frame, nowMs);
-    else if (type === 'highlow' || type === 'onopen') this.channels.stats.onFrame(frame, nowMs);
+    else if (type === 'book') this.feeds.quotes.onFrame(frame, nowMs);
+    else if (type === 'highlow' || type === 'onopen') this.feeds.stats.onFrame(frame, nowMs);
     else if (type === 'sale' || type === 'order') {
       // An administrator may be sent other users' too, which name their user.
       const user = textOf(frame.userid);
@@ -87,7 +87,7 @@ export class FiSession implements Session {
       );
       if (account !== undefined)
         this.wire.deliver([(type === 'sale' ? decodeFill : decodeOrder)(frame, { ...context, account })]);
-    } else this.wire.answer(type, frame);
+    } else this.wire.handleReply(type, frame);
   }
 
   async login(): Promise<void> {

@@ -1,14 +1,14 @@
-import type { Channel, Wire } from '../venue.js';
+import type { Connection, FeedCalls } from '../contract.js';
 import { decodeAuction, decodeHighLow } from './decode-stats.js';
 import type { Caller, Frame } from './frames.js';
 
 /** A symbol's high and low, and its auction. There is no history of them. */
-export class Stats implements Channel {
+export class Stats implements FeedCalls {
   /** @param lastHighLow By symbol, across connections: it has no time of its own, and every subscription repeats it. */
   constructor(
     private readonly venue: string,
     private readonly caller: Caller,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
     private readonly lastHighLow: Map<string, string>,
   ) {}
 

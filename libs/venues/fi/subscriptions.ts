@@ -1,6 +1,6 @@
 import { getOrCreate } from '../../runtime/collections.js';
+import { type Connection, Refused, Unanswered } from '../contract.js';
 import { isRecord, textOf } from '../json.js';
-import { Refused, Unanswered, type Wire } from '../venue.js';
 import { type Frame, resultOf } from './frames.js';
 
 export interface Subscription {
@@ -29,7 +29,7 @@ export class Subscriptions {
   readonly #waiting = new Map<string, { count: number }>();
   #acknowledges = false;
 
-  constructor(private readonly wire: Wire) {}
+  constructor(private readonly wire: Connection) {}
 
   async add(entry: Subscription): Promise<void> {
     const results = await (entry.dest === undefined ? this.#askTogether(entry) : this.#askAlone(entry));
@@ -41,13 +41,13 @@ export class Subscriptions {
     const results = resultsOf(frame);
     this.#acknowledges ||= results?.some(({ result }) => result === 'OK') === true;
     // A failure that repeats nothing of its request may be that of any.
-    for (const key of [BATCH_KEY, ...(results?.map(keyOf) ?? this.#waiting.keys())]) this.wire.answer(key, frame);
+    for (const key of [BATCH_KEY, ...(results?.map(keyOf) ?? this.#waiting.keys())]) this.wire.handleReply(key, frame);
   }
 
   /** Where the venue acknowledges, that is waited for instead, as only it shows that the first image of a book is whole. */
   onData({ type: msg, security }: Frame): void {
     if (this.#acknowledges || this.#waiting.size === 0) return;
-    this.wire.answer(keyOf({ msg, security }), { type: 'subscribe', request: [{ msg, security, result: 'OK' }] });
+    this.wire.handleReply(keyOf({ msg, security }), { type: 'subscribe', request: [{ msg, security, result: 'OK' }] });
   }
 
   #askTogether(entry: Subscription): Promise<Result[]> {
@@ -87,7 +87,7 @@ export class Subscriptions {
       return results.some((result) => entries.some((entry) => answers(result, entry))) ? results : undefined;
     };
     const text = JSON.stringify({ type: 'subscribe', request: entries });
-    return this.wire.ask({ name: 'subscribe', key, text, read });
+    return this.wire.request({ name: 'subscribe', key, text, read });
   }
 }
 

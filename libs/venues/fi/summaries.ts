@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { DAY_MS, isoTime, type Span } from '../../market/time.js';
+import { type Item, type OnUnread, Refused, Unanswered } from '../contract.js';
 import { isRecord, textOf } from '../json.js';
-import { type Item, type OnUnread, Refused, Unanswered } from '../venue.js';
 import { decodeSummary } from './decode-stats.js';
 import type { Caller } from './frames.js';
 

@@ -1,13 +1,13 @@
-import type { FiConfig } from '../../config/types.js';
 import type { Span } from '../../market/time.js';
-import type { Channel, Decoded, HistoryPage, HistoryQuery, Item } from '../venue.js';
+import type { Decoded, FeedCalls, HistoryPage, HistoryQuery, Item } from '../contract.js';
 import { readInWindows } from '../windows.js';
 import { decodeTrade } from './decode.js';
 import type { Caller } from './frames.js';
+import type { FiConfig } from './settings.js';
 import type { Subscriptions } from './subscriptions.js';
 
 /** Public trades. Subscribing replays the last sale, of any age, and there is no way to unsubscribe. */
-export class Trades implements Channel {
+export class Trades implements FeedCalls {
   constructor(
     private readonly config: FiConfig,
     private readonly caller: Caller,

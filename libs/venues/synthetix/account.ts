@@ -1,7 +1,7 @@
 import { DAY_MS, HOUR_MS, mergeSpans, MINUTE_MS, type Span, widen } from '../../market/time.js';
+import type { AccountFilter, FeedCalls, HistoryPage, HistoryQuery, Item } from '../contract.js';
 import { isRecord } from '../json.js';
 import type { AccountContext } from '../records.js';
-import type { AccountFilter, Channel, HistoryPage, HistoryQuery, Item } from '../venue.js';
 import { readInWindows } from '../windows.js';
 import { decodeFill, decodeOrder } from './decode-account.js';
 import { type Caller, listOf } from './frames.js';
@@ -12,7 +12,7 @@ const LONGEST_WINDOW_MS = 7 * DAY_MS;
 const FILLS_KEPT_MS = 30 * DAY_MS - 10 * MINUTE_MS;
 
 /** An account's fills. Nothing is pushed on the public socket, so they are only ever read. */
-export class Fills implements Channel {
+export class Fills implements FeedCalls {
   constructor(
     private readonly venue: string,
     private readonly caller: Caller,
@@ -44,7 +44,7 @@ export class Fills implements Channel {
 }
 
 /** An account's orders. There is no paging, and whether a window goes by creation or by update is not documented. */
-export class Orders implements Channel {
+export class Orders implements FeedCalls {
   constructor(
     private readonly venue: string,
     private readonly caller: Caller,

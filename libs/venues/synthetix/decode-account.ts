@@ -1,8 +1,8 @@
 import type { Order } from '../../market/account-records.js';
+import type { Item } from '../contract.js';
 import { asText, decimalOf, isRecord, nameOf, textOf } from '../json.js';
 import { decodeRow } from '../malformed.js';
 import { type AccountContext, optionalDecimal, optionalFlag, optionalText, toFill, toOrder } from '../records.js';
-import type { Item } from '../venue.js';
 import { timeOf } from './decode.js';
 
 type Fields = Record<string, unknown>;

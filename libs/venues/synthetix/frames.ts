@@ -1,9 +1,9 @@
-import type { SynthetixConfig } from '../../config/types.js';
 import { DAY_MS, MINUTE_MS } from '../../market/time.js';
+import { type Connection, LoginRefused, type Post, Refused, Unavailable } from '../contract.js';
 import { isRecord, parseExactly, textOf } from '../json.js';
 import { TooLarge } from '../json-reader.js';
 import { errorTextOf, reasonOf } from '../malformed.js';
-import { LoginRefused, type Post, Refused, Unavailable, type Wire } from '../venue.js';
+import type { SynthetixConfig } from './settings.js';
 import { Signer } from './signer.js';
 
 /** What each call takes from the venue's token buckets. */
@@ -27,7 +27,7 @@ export class Caller {
 
   constructor(
     private readonly config: SynthetixConfig,
-    private readonly wire: Wire,
+    private readonly wire: Connection,
   ) {}
 
   async call(method: string, params: Params): Promise<void> {
@@ -38,7 +38,7 @@ export class Caller {
       if (error !== undefined || textOf(status) !== '200') throw failureOf(method, Number(textOf(status)), error);
       return true;
     };
-    await this.wire.ask({
+    await this.wire.request({
       name: method,
       key: id,
       text: JSON.stringify({ id, method, params }),

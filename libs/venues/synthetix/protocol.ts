@@ -1,16 +1,21 @@
-import type { SynthetixConfig } from '../../config/types.js';
+import type { Adapter, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
-import type { Protocol } from '../venue.js';
+import { classifyByWords } from '../malformed.js';
 import { decodeTrade } from './decode.js';
 import { decodeFill, decodeOrder } from './decode-account.js';
 import { SynthetixSession } from './session.js';
+import { settings, type SynthetixConfig } from './settings.js';
 
-export function synthetix(config: SynthetixConfig): Protocol {
+export const synthetix: Protocol<SynthetixConfig> = { ...settings, createAdapter };
+
+function createAdapter(config: SynthetixConfig): Adapter {
   return {
     consecutiveIds: false,
     marketFeeds: ['ticks'],
     accountFeeds: ['fills', 'orders'],
     rereadNeedsInstruments: false,
+    orderLookup: { accounts: config.accounts, searchesSpan: true },
+    classifyFrame: classifyByWords,
     open: (wire) => new SynthetixSession(config, wire),
     reread: ({ feed, account = '', payload }, nowMs) => {
       const decode = feed === 'fills' ? decodeFill : feed === 'orders' ? decodeOrder : decodeTrade;

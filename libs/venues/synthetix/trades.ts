@@ -1,12 +1,12 @@
 import { plausibleTimes } from '../../gaps/history-read.js';
-import type { Channel, HistoryPage, HistoryQuery } from '../venue.js';
+import type { FeedCalls, HistoryPage, HistoryQuery } from '../contract.js';
 import { decodeTrade } from './decode.js';
 import { type Caller, listOf } from './frames.js';
 
 const MOST_ROWS = 100;
 
 /** Public trades. A subscription has no snapshot, and history is each market's last hundred trades. */
-export class Trades implements Channel {
+export class Trades implements FeedCalls {
   readonly #subscribed = new Set<string>();
 
   constructor(

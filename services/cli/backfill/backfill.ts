@@ -1,23 +1,23 @@
+import { instrumentsOf } from '../../../libs/capture/subscriptions/listing.js';
+import { isConfigured, unlisted } from '../../../libs/capture/subscriptions/selection.js';
+import { withSession } from '../../../libs/capture/transport/with-session.js';
 import { type Config, UsageError, type VenueConfig } from '../../../libs/config/index.js';
 import { printable } from '../../../libs/config/problems.js';
-import { instrumentsOf } from '../../../libs/feed/listing.js';
-import { isConfigured, unlisted } from '../../../libs/feed/selection.js';
-import { visit } from '../../../libs/feed/visit.js';
 import { parseCheckpoints } from '../../../libs/gaps/checkpoint.js';
-import { CheckpointReader } from '../../../libs/kafka/checkpoint-topic.js';
+import { CheckpointReader } from '../../../libs/kafka/consumer/checkpoint-topic.js';
 import { EARLIEST_TRADE_MS } from '../../../libs/market/tick.js';
 import { DAY_MS, type Span } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
-import { Database } from '../../../libs/questdb/database.js';
-import { readAnchoredSpans } from '../../../libs/questdb/stored-gaps.js';
-import { describe } from '../../../libs/runtime/errors.js';
-import { createProtocol } from '../../../libs/venues/index.js';
-import type { AccountFilter } from '../../../libs/venues/venue.js';
+import { Database } from '../../../libs/questdb/client/database.js';
+import { readAnchoredSpans } from '../../../libs/questdb/queries/stored-gaps.js';
+import { describeError } from '../../../libs/runtime/errors.js';
+import type { AccountFilter } from '../../../libs/venues/contract.js';
+import { createAdapter } from '../../../libs/venues/registry.js';
 import { accountOf } from '../accounts.js';
 import { commandPublishers, quiet } from '../servers.js';
 import { safe } from '../terminal.js';
 import { feedsMatching } from './filter.js';
-import { emptyRead, type HistoryResult, HistoryReader, type LedgerView } from './history-reader.js';
+import { emptyRead, HistoryReader, type HistoryResult, type LedgerView } from './history-reader.js';
 
 export interface BackfillScope {
   readonly filter: AccountFilter;
@@ -38,7 +38,7 @@ export async function backfill(
   const { symbol, ...accountOnly } = scope.filter;
   const isForAccounts = scope.account !== undefined || Object.keys(accountOnly).length > 0;
   const isWanted = (feed: Topic): boolean => scope.feeds?.includes(feed) ?? true;
-  const protocol = createProtocol(venue);
+  const protocol = createAdapter(venue);
   const accounts = scope.account === undefined ? venue.accounts : [accountOf(venue, scope.account)];
   const accountFeeds = feedsMatching(scope.filter, protocol.accountFeeds).filter(isWanted);
   if (isForAccounts && (!venue.credentials || accounts.length === 0)) {
@@ -48,7 +48,7 @@ export async function backfill(
     throw new UsageError(`no feed of ${venue.name} has all the fields that those filters need`);
 
   const ledger = await readLedger(config, venue, span);
-  return visit(venue, async (session) => {
+  return withSession(venue, async (session) => {
     const wanted = symbol === undefined ? venue : { symbols: [symbol] };
     const { instruments: listed } = await instrumentsOf(session, wanted);
     const instruments = listed.filter((each) => isConfigured(wanted, each.symbol));
@@ -75,7 +75,9 @@ export async function backfill(
 async function readLedger(config: Config, venue: VenueConfig, span: Span): Promise<LedgerView> {
   const reader = new CheckpointReader(config.kafka, quiet);
   const spans = await readAnchoredSpans(new Database(config.questdb), venue.name, span).catch((error: unknown) => {
-    console.error(safe(`The ledger cannot be read, so gaps in time will not be marked as filled. ${describe(error)}`));
+    console.error(
+      safe(`The ledger cannot be read, so gaps in time will not be marked as filled. ${describeError(error)}`),
+    );
     return [];
   });
   return {

@@ -1,5 +1,5 @@
 import type { Fill, Order } from '../../../libs/market/account-records.js';
-import type { AccountFeed, AccountFilter, Item } from '../../../libs/venues/venue.js';
+import type { AccountFeed, AccountFilter, Item } from '../../../libs/venues/contract.js';
 
 /** Only a fill has a trade and an execution, and only an order has a status. */
 export function feedsMatching(

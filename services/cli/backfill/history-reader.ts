@@ -1,13 +1,13 @@
+import { toMessage } from '../../../libs/capture/items.js';
+import { readClosedCandles } from '../../../libs/capture/recovery/candles.js';
 import type { VenueConfig } from '../../../libs/config/types.js';
-import { readClosedCandles } from '../../../libs/feed/candles.js';
-import { toMessage } from '../../../libs/feed/items.js';
 import { type AnchoredSpan, Backfill } from '../../../libs/gaps/backfill.js';
 import { type Checkpoint, streamKey } from '../../../libs/gaps/checkpoint.js';
-import type { Publisher } from '../../../libs/kafka/publisher.js';
+import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
-import { describe } from '../../../libs/runtime/errors.js';
+import { describeError } from '../../../libs/runtime/errors.js';
 import { Backoff } from '../../../libs/runtime/retry.js';
 import { sleep } from '../../../libs/runtime/wait.js';
 import {
@@ -18,7 +18,7 @@ import {
   LoginRefused,
   type Session,
   Unavailable,
-} from '../../../libs/venues/venue.js';
+} from '../../../libs/venues/contract.js';
 import { scrub } from '../secrets.js';
 import { plural, Progress } from '../terminal.js';
 import { matches } from './filter.js';
@@ -65,7 +65,7 @@ export class HistoryReader {
       );
       const backfill = new Backfill(this.span, spans, this.venue.historyLagMs, Date.now());
       const query = { span: backfill.read.span, expectedRows: EXPECTED_ROWS, filter };
-      const channel = this.session.channels[feed];
+      const channel = this.session.feeds[feed];
       const unapplied = channel?.knowsUsers ? { ...filter, user: undefined } : filter;
       for await (const page of channel?.history?.(subject, query) ?? []) {
         const wanted = backfill.take(page).filter((item) => matches(item, unapplied));
@@ -133,7 +133,7 @@ export class HistoryReader {
           await sleep(retries.nextMs());
           continue;
         }
-        read.error = describe(error);
+        read.error = describeError(error);
       }
       this.reads.push(read);
       return;

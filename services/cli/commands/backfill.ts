@@ -3,7 +3,7 @@ import * as format from '../../../libs/config/formats.js';
 import { ORDER_STATUSES } from '../../../libs/market/account-records.js';
 import { DAY_MS, isoTime } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
-import type { AccountFilter } from '../../../libs/venues/venue.js';
+import type { AccountFilter } from '../../../libs/venues/contract.js';
 import {
   addReportingCommand,
   type CommonOptions,

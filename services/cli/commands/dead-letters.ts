@@ -27,7 +27,7 @@ export function addDeadLettersCommand(program: Command): void {
     .action(async (ids: string[], options: Options & { all?: boolean; limit: number }) => {
       const span = spanOf(options, Infinity);
       const { readSettings } = await import('../settings.js');
-      const { listDeadLetters } = await import('../dead-letters.js');
+      const { listDeadLetters } = await import('../dead-letters/letters.js');
       const { config } = readSettings(options.config, { venues: false });
       const { letters, total } = await listDeadLetters(config, { ...options, ids, span }, options.limit);
       if (options.json) return printJson(letters);
@@ -49,7 +49,7 @@ export function addDeadLettersCommand(program: Command): void {
     async (ids: string[], options: Options) => {
       const span = spanOf(options, Infinity);
       const { readSettingsWithAnyVenues } = await import('../settings.js');
-      const { retryDeadLetters } = await import('../dead-letters.js');
+      const { retryDeadLetters } = await import('../dead-letters/letters.js');
       const { config } = readSettingsWithAnyVenues(options.config);
       const outcome = await retryDeadLetters(config, { venue: options.venue, ids, span });
       process.exitCode = outcome.failed > 0 ? 1 : 0;
@@ -66,7 +66,7 @@ export function addDeadLettersCommand(program: Command): void {
       }
       const span = spanOf(options, Infinity);
       const { readSettings } = await import('../settings.js');
-      const { dismissDeadLetters } = await import('../dead-letters.js');
+      const { dismissDeadLetters } = await import('../dead-letters/letters.js');
       const { config } = readSettings(options.config, { venues: false });
       const dismissed = await dismissDeadLetters(config, { venue: options.venue, ids, span });
       if (options.json) printJson({ dismissed });

@@ -37,19 +37,20 @@ export function addOrderCommand(program: Command): void {
 async function findOrder(name: string, symbol: string, id: string, options: Options): Promise<Order> {
   const { findVenue, readSettings } = await import('../settings.js');
   const { accountOf } = await import('../accounts.js');
-  const { visit } = await import('../../../libs/feed/visit.js');
-  const { instrumentsOf } = await import('../../../libs/feed/listing.js');
-  const { LoginRefused } = await import('../../../libs/venues/venue.js');
+  const { withSession } = await import('../../../libs/capture/transport/with-session.js');
+  const { instrumentsOf } = await import('../../../libs/capture/subscriptions/listing.js');
+  const { LoginRefused } = await import('../../../libs/venues/contract.js');
+  const { createAdapter } = await import('../../../libs/venues/registry.js');
   const venue = findVenue(readSettings(options.config, { venues: true }), name);
-  if (venue.protocol === 'alphapoint') {
+  const { orderLookup } = createAdapter(venue);
+  if (!orderLookup) {
     throw new UsageError(`${venue.name} is an AlphaPoint venue, of which only fills are read; try backfill --order`);
   }
-  const own = venue.protocol === 'fi' && venue.credentials ? [venue.credentials.username] : venue.accounts;
-  const accounts = options.account === undefined ? own : [accountOf(venue, options.account)];
+  const accounts = options.account === undefined ? orderLookup.accounts : [accountOf(venue, options.account)];
   if (!venue.credentials || accounts.length === 0)
     throw new UsageError(`${venue.name} needs credentials and an account for this`);
   const span = spanOf({ from: options.from ?? `${venue.historyStartMs}ms` }, Date.now());
-  const order = await visit(venue, async (session) => {
+  const order = await withSession(venue, async (session) => {
     const { instruments } = await instrumentsOf(session, { symbols: [symbol] });
     let refusal: Error | undefined;
     const listed = instruments.find((each) => each.symbol.toLowerCase() === symbol.toLowerCase());
@@ -68,6 +69,6 @@ async function findOrder(name: string, symbol: string, id: string, options: Opti
     return undefined;
   });
   if (order) return order;
-  const hint = venue.protocol === 'synthetix' ? ` since ${isoTime(span.fromMs)}; --from searches further back` : '';
+  const hint = orderLookup.searchesSpan ? ` since ${isoTime(span.fromMs)}; --from searches further back` : '';
   throw new Error(`${venue.name} has no order ${printable(id)} in ${printable(symbol)}${hint}.`);
 }

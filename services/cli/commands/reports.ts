@@ -17,13 +17,13 @@ export function addReportsCommand(program: Command): void {
     .option('--out <dir>', 'download them into this folder')
     .action(async (name: string, wanted: string[], options: CommonOptions & { out?: string }) => {
       const { findVenue, readSettings } = await import('../settings.js');
-      const { visit } = await import('../../../libs/feed/visit.js');
+      const { withSession } = await import('../../../libs/capture/transport/with-session.js');
       const { saveReport } = await import('../save-report.js');
       const venue = findVenue(readSettings(options.config, { venues: true }), name);
       if (venue.protocol !== 'fi') throw new UsageError(`only FI venues have reports, and ${venue.name} is not one`);
       if (!venue.credentials) throw new UsageError(`${venue.name} needs credentials for its reports`);
       const done: Report[] = [];
-      await visit(venue, async ({ reports }) => {
+      await withSession(venue, async ({ reports }) => {
         const names = (await reports?.list()) ?? [];
         const unknown = wanted.find((each) => !names.includes(each));
         if (unknown !== undefined) throw new UsageError(`${venue.name} has no report called "${printable(unknown)}"`);

@@ -17,7 +17,7 @@ export function addRewindCommand(program: Command): void {
       if (timeMs > Date.now()) throw new UsageError('--to is in the future, and rewind never skips messages');
       const { readSettings } = await import('../settings.js');
       const { quiet } = await import('../servers.js');
-      const { rewindGroup } = await import('../../../libs/kafka/rewind.js');
+      const { rewindGroup } = await import('../../../libs/kafka/admin/rewind.js');
       const { SINK_TOPICS } = await import('../../../libs/market/topics.js');
       const { config } = readSettings(options.config, { venues: false });
       if (process.stderr.isTTY) console.error('Waiting for any running sinks to hand over their partitions…');

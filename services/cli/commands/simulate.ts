@@ -1,10 +1,10 @@
-import { Option, type Command } from 'commander';
+import { type Command, Option } from 'commander';
 import * as format from '../../../libs/config/formats.js';
 import { Invalid } from '../../../libs/config/problems.js';
 import { UsageError } from '../../../libs/config/usage-error.js';
-import { listOf, option, stopSignal } from '../command.js';
 import type { Progress, Simulation } from '../../simulator/serve.js';
 import type { Protocol } from '../../simulator/types.js';
+import { listOf, option, stopSignal } from '../command.js';
 
 const PROTOCOLS: Protocol[] = ['alphapoint', 'fi', 'synthetix'];
 const HIGHEST_PORT = 65_535;
@@ -83,7 +83,7 @@ async function simulate(options: Options): Promise<void> {
   const simulation = simulationOf(options);
   const stop = stopSignal();
   const { loadConfig } = await import('../../../libs/config/index.js');
-  loadConfig({ file: options.config, env: process.env, venues: false });
+  loadConfig({ file: options.config, env: process.env });
   const { serve } = await import('../../simulator/serve.js');
   await serve(simulation, options.json ? JSON_PROGRESS : await textProgress(), stop);
 }

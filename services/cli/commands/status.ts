@@ -29,9 +29,9 @@ export function addStatusCommand(program: Command): void {
       const { askSubscriber, readStatus } = await import('../status/read.js');
       const { formatStatus } = await import('../status/format.js');
       const { drawScreen } = await import('../status/screen.js');
-      const { Database } = await import('../../../libs/questdb/database.js');
+      const { Database } = await import('../../../libs/questdb/client/database.js');
       const { httpUrl } = await import('../../../libs/telemetry/endpoints.js');
-      const { Bell } = await import('../../../libs/runtime/wait.js');
+      const { Notifier } = await import('../../../libs/runtime/wait.js');
       const { default: logUpdate } = await import('log-update');
       const { config } = readSettings(options.config, { venues: false });
       const database = new Database(config.questdb);
@@ -45,7 +45,7 @@ export function addStatusCommand(program: Command): void {
         if (options.json) printJson(status);
         else if (options.watch && process.stdout.isTTY) logUpdate(drawScreen(status));
         else console.log(formatStatus(status));
-        await new Bell().wait(stop, WATCH_PAUSE_MS);
+        await new Notifier().wait(stop, WATCH_PAUSE_MS);
       } while (!stop.aborted);
     });
 }

@@ -7,10 +7,10 @@ export function addSymbolsCommand(program: Command): void {
     .argument('<venue>', 'its name in the configuration')
     .action(async (name: string, options: CommonOptions) => {
       const { findVenue, readSettings } = await import('../settings.js');
-      const { isConfigured } = await import('../../../libs/feed/selection.js');
-      const { visit } = await import('../../../libs/feed/visit.js');
+      const { isConfigured } = await import('../../../libs/capture/subscriptions/selection.js');
+      const { withSession } = await import('../../../libs/capture/transport/with-session.js');
       const venue = findVenue(readSettings(options.config, { venues: true }), name);
-      const instruments = (await visit(venue, (session) => session.instruments()))
+      const instruments = (await withSession(venue, (session) => session.instruments()))
         .map(({ symbol, base, quote, status }) => ({
           symbol,
           base,

@@ -1,24 +1,24 @@
+import type { SubscriptionStatus } from '../../../libs/capture/venue-collector.js';
 import type { Config } from '../../../libs/config/types.js';
-import type { SourceStatus } from '../../../libs/feed/venue-feed.js';
-import { lagOf, readProgress } from '../../../libs/kafka/offsets.js';
+import { lagOf, readProgress } from '../../../libs/kafka/admin/offsets.js';
 import type { MinuteBar } from '../../../libs/market/bar.js';
 import { DAY_MS, minuteOf, SECOND_MS } from '../../../libs/market/time.js';
 import { type Market, marketKey, SINK_TOPICS } from '../../../libs/market/topics.js';
-import type { Database } from '../../../libs/questdb/database.js';
-import { asMs, during } from '../../../libs/questdb/sql.js';
-import { inMinutes, readOutermostMinutes, selectMinutes } from '../../../libs/questdb/stored-bars.js';
-import { readEdgeMs } from '../../../libs/questdb/stored-times.js';
-import { BARS, DEAD_LETTERS, GAPS, TICKS } from '../../../libs/questdb/tables.js';
-import { ticksInMinutes } from '../../../libs/questdb/tick-scans.js';
-import { readWalStates } from '../../../libs/questdb/wal.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { asMs, during } from '../../../libs/questdb/client/sql.js';
+import { inMinutes, readOutermostMinutes, selectMinutes } from '../../../libs/questdb/queries/stored-bars.js';
+import { readEdgeMs } from '../../../libs/questdb/queries/stored-times.js';
+import { ticksInMinutes } from '../../../libs/questdb/queries/tick-scans.js';
+import { readWalStates } from '../../../libs/questdb/queries/wal.js';
+import { BARS, DEAD_LETTERS, GAPS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
-import { describe } from '../../../libs/runtime/errors.js';
+import { describeError } from '../../../libs/runtime/errors.js';
 import type { SubscriberStatus } from '../../subscriber/subscriber.js';
 import { quiet } from '../servers.js';
 
 export interface MarketStatus extends Market {
   /** As a subscriber gives it; unknown if none that has the symbol answers. */
-  state: SourceStatus['state'] | 'unknown';
+  state: SubscriptionStatus['state'] | 'unknown';
   refusal?: string;
   /** All that had happened by this time is stored or named in the ledger, according to the subscriber that is furthest. */
   verifiedUntilMs?: number;
@@ -56,7 +56,7 @@ export async function readStatus(
 ): Promise<Status> {
   const problems: string[] = [];
   const tolerate = <Result>(work: Promise<Result>): Promise<Result | undefined> =>
-    work.catch((error: unknown) => void problems.push(describe(error)));
+    work.catch((error: unknown) => void problems.push(describeError(error)));
   const markets = new Map<string, MarketStatus>();
   const statusOf = ({ venue, symbol }: Market): MarketStatus =>
     getOrCreate(markets, marketKey({ venue, symbol }), () => ({
@@ -147,6 +147,6 @@ export async function askSubscriber(url: string): Promise<SubscriberStatus> {
     if (!response.ok) throw new Error(`HTTP ${response.status}`);
     return (await response.json()) as SubscriberStatus;
   } catch (error) {
-    throw new Error(`No subscriber answers at ${url} (${describe(error)}), so its states and spool are unknown.`);
+    throw new Error(`No subscriber answers at ${url} (${describeError(error)}), so its states and spool are unknown.`);
   }
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
+import { childController } from '../../../libs/runtime/abort.js';
 import { ignore } from '../../../libs/runtime/errors.js';
-import { lifetime } from '../../../libs/runtime/lifetime.js';
 import { sleep } from '../../../libs/runtime/wait.js';
 import {
   DEMO_VENUES,
@@ -21,7 +21,7 @@ const CUT_LASTS_MS = 2500;
 
 /** The venues of a first look at Tickwell. They continue where the last run left them. */
 export class Simulation {
-  readonly #trading = lifetime();
+  readonly #trading = childController();
   readonly #markets: Market[] = [];
 
   private constructor(

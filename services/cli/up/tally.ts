@@ -2,11 +2,11 @@ import { createHash } from 'node:crypto';
 import { parseDecimal } from '../../../libs/market/decimal.js';
 import { isoTime, minuteOf, minuteSpan } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
-import type { Database } from '../../../libs/questdb/database.js';
-import { FILLS } from '../../../libs/questdb/record-tables.js';
-import { during, ofMarket } from '../../../libs/questdb/sql.js';
-import { type Minute, minuteKey } from '../../../libs/questdb/stored-bars.js';
-import { TICKS } from '../../../libs/questdb/tables.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { during, ofMarket } from '../../../libs/questdb/client/sql.js';
+import { type Minute, minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
+import { FILLS } from '../../../libs/questdb/schema/record-tables.js';
+import { TICKS } from '../../../libs/questdb/schema/tables.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 import type { Trade } from '../../simulator/index.js';
 

@@ -1,9 +1,10 @@
 import { join, resolve } from 'node:path';
 import { type Config, resolveVenue } from '../../../libs/config/index.js';
 import { claimPort, lockDataDir } from '../../../libs/embedded/index.js';
+import { childController } from '../../../libs/runtime/abort.js';
 import { ignore } from '../../../libs/runtime/errors.js';
-import { lifetime } from '../../../libs/runtime/lifetime.js';
 import { unlessAborted } from '../../../libs/runtime/wait.js';
+import { PROTOCOLS } from '../../../libs/venues/registry.js';
 import type { CommonOptions } from '../command.js';
 import { readSettings } from '../settings.js';
 import { Display } from './display.js';
@@ -24,7 +25,7 @@ export async function up(options: UpOptions, stop: AbortSignal): Promise<boolean
   const dataDir = resolve(options.dataDir);
   const display = new Display(options.json === true);
   const undo: (() => Promise<unknown>)[] = [];
-  const life = lifetime(stop);
+  const life = childController(stop);
   try {
     const lock = await lockDataDir(dataDir);
     undo.push(() => lock.release());
@@ -43,7 +44,7 @@ export async function up(options: UpOptions, stop: AbortSignal): Promise<boolean
       ...loaded.config,
       ...servers.config,
       subscriber: { ...loaded.config.subscriber, stateDir, port: subscriberPort },
-      venues: simulation?.entries.map(resolveVenue) ?? loaded.config.venues,
+      venues: simulation?.entries.map((entry) => resolveVenue(entry, PROTOCOLS)) ?? loaded.config.venues,
     };
     const run = new Run(loaded, config, dataDir, simulation, display, life);
     undo.push(() => run.stop());

@@ -1,10 +1,16 @@
-import type { Publisher } from '../../../libs/kafka/publisher.js';
+import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { differingFigures, type MinuteBar } from '../../../libs/market/bar.js';
 import { isoTime, MINUTE_MS, type Span } from '../../../libs/market/time.js';
-import type { Database } from '../../../libs/questdb/database.js';
-import { during } from '../../../libs/questdb/sql.js';
-import { foldMinutes, foldWhere, type Minute, minuteKey, selectMinutes } from '../../../libs/questdb/stored-bars.js';
-import { BARS } from '../../../libs/questdb/tables.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { during } from '../../../libs/questdb/client/sql.js';
+import {
+  foldMinutes,
+  foldWhere,
+  type Minute,
+  minuteKey,
+  selectMinutes,
+} from '../../../libs/questdb/queries/stored-bars.js';
+import { BARS } from '../../../libs/questdb/schema/tables.js';
 import type { Fault, Findings } from './findings.js';
 
 /** A minute whose stored bar is not the one that its ticks give. */

@@ -3,14 +3,14 @@ import type { IdGap } from '../../../libs/gaps/ledger/rows.js';
 import { isCountable } from '../../../libs/gaps/position.js';
 import { DAY_MS, HOUR_MS, minuteSpan, type Span, widen } from '../../../libs/market/time.js';
 import { type Market, marketKey } from '../../../libs/market/topics.js';
-import type { Database } from '../../../libs/questdb/database.js';
-import { asMs, during, ofMarket } from '../../../libs/questdb/sql.js';
-import { inMinutes, type Minute, readOutermostMinutes } from '../../../libs/questdb/stored-bars.js';
-import { readEdgeMs } from '../../../libs/questdb/stored-times.js';
-import { BARS, TICKS } from '../../../libs/questdb/tables.js';
-import { ticksInMinutes } from '../../../libs/questdb/tick-scans.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { asMs, during, ofMarket } from '../../../libs/questdb/client/sql.js';
+import { inMinutes, type Minute, readOutermostMinutes } from '../../../libs/questdb/queries/stored-bars.js';
+import { readEdgeMs } from '../../../libs/questdb/queries/stored-times.js';
+import { ticksInMinutes } from '../../../libs/questdb/queries/tick-scans.js';
+import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { getOrCreate, groupBy } from '../../../libs/runtime/collections.js';
-import { createProtocol } from '../../../libs/venues/index.js';
+import { createAdapter } from '../../../libs/venues/registry.js';
 import { plural } from '../terminal.js';
 import type { Findings } from './findings.js';
 import { findHoles, type Hole, join, type Run, toRuns } from './id-runs.js';
@@ -53,7 +53,7 @@ export class HoleFinder {
     private readonly span: Span,
     private readonly expiryMs: number,
   ) {
-    this.#consecutiveIds = new Map(venues.map((venue) => [venue.name, createProtocol(venue).consecutiveIds]));
+    this.#consecutiveIds = new Map(venues.map((venue) => [venue.name, createAdapter(venue).consecutiveIds]));
   }
 
   /** Reads the ids that come before the span. `scan` must then be given the parts of the span in order. */

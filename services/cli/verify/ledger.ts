@@ -1,13 +1,13 @@
 import type { VenueConfig } from '../../../libs/config/types.js';
 import { clusterIdGaps, judgeCluster } from '../../../libs/gaps/ledger/id-rows.js';
-import { gapKey, type IdGap, idCount, isIdGap } from '../../../libs/gaps/ledger/rows.js';
+import { gapKey, idCount, type IdGap, isIdGap } from '../../../libs/gaps/ledger/rows.js';
 import type { Gap } from '../../../libs/market/records.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
-import type { Database } from '../../../libs/questdb/database.js';
-import { during } from '../../../libs/questdb/sql.js';
-import { readUnfilledGaps, storedIds } from '../../../libs/questdb/stored-gaps.js';
-import { GAPS } from '../../../libs/questdb/tables.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { during } from '../../../libs/questdb/client/sql.js';
+import { readUnfilledGaps, storedIds } from '../../../libs/questdb/queries/stored-gaps.js';
+import { GAPS } from '../../../libs/questdb/schema/tables.js';
 import { plural } from '../terminal.js';
 import type { Findings } from './findings.js';
 

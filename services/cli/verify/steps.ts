@@ -1,8 +1,8 @@
 import { DAY_MS, MINUTE_MS, minuteOf, type Span } from '../../../libs/market/time.js';
-import type { Database } from '../../../libs/questdb/database.js';
-import { during } from '../../../libs/questdb/sql.js';
-import { readEdgeMs } from '../../../libs/questdb/stored-times.js';
-import { BARS, TICKS, VENUE_BARS } from '../../../libs/questdb/tables.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { during } from '../../../libs/questdb/client/sql.js';
+import { readEdgeMs } from '../../../libs/questdb/queries/stored-times.js';
+import { BARS, TICKS, VENUE_BARS } from '../../../libs/questdb/schema/tables.js';
 
 const TICKS_PER_STEP = 5_000_000;
 const BARS_PER_STEP = 10_000;

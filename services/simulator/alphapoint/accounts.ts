@@ -1,13 +1,13 @@
 import { LosslessNumber, stringify } from 'lossless-json';
-import { filterBy, type Account, type FillQuery } from '../account.js';
+import { type Account, type FillQuery, filterBy } from '../account.js';
 import type { Connection } from '../connection.js';
 import { asCount, asText } from '../json.js';
 import { reversed, slice, toArray } from '../list.js';
 import { Subscriptions } from '../subscriptions.js';
 import type { Fill, Order } from '../types.js';
 import { executionIdOf, FillRows, TICKS_PER_MS, UNIX_EPOCH_TICKS } from './fill-rows.js';
-import { requireOms, type AlphaPointExchange } from './instruments.js';
-import { CallFailure, sendEvent, type Call, type Endpoints } from './wire.js';
+import { type AlphaPointExchange, requireOms } from './instruments.js';
+import { type Call, CallFailure, type Endpoints, sendEvent } from './wire.js';
 
 const ACCOUNT_TRADES_CAP = 200;
 const DEFAULT_TRADES_HISTORY_CAP = 1000;

@@ -3,14 +3,14 @@ import { MINUTE_MS } from '../candles.js';
 import type { Connection } from '../connection.js';
 import type { Answers, Dialect } from '../exchange.js';
 import type { Instrument, RecordedTrade } from '../instrument.js';
-import { parseObject, type JsonObject } from '../json.js';
+import { type JsonObject, parseObject } from '../json.js';
 import type { Fill, Order } from '../types.js';
 import { Accounts } from './accounts.js';
-import { instrumentEndpoints, type AlphaPointExchange } from './instruments.js';
+import { type AlphaPointExchange, instrumentEndpoints } from './instruments.js';
 import { Login } from './login.js';
 import { Ticker } from './ticker.js';
 import { pushTrades, tradeEndpoints } from './trades.js';
-import { CallFailure, ERROR, frame, REPLY, sendEvent, SUCCESS, type Call, type Endpoints } from './wire.js';
+import { type Call, CallFailure, type Endpoints, ERROR, frame, REPLY, sendEvent, SUCCESS } from './wire.js';
 
 export class AlphaPointDialect implements Dialect {
   readonly path = '/WSGateway/';

@@ -2,7 +2,7 @@ import { parse, stringify } from 'lossless-json';
 import { multiply } from '../amounts.js';
 import { assetsOf } from '../instrument.js';
 import type { Fill } from '../types.js';
-import { productIds, type AlphaPointExchange } from './instruments.js';
+import { type AlphaPointExchange, productIds } from './instruments.js';
 import { padded } from './wire.js';
 
 /** Real rows carry the user's address in `AccountName` and `UserName`. A collector must keep it out of its data. */

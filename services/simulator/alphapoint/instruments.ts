@@ -3,7 +3,7 @@ import type { Exchange } from '../exchange.js';
 import { assetsOf, type Instrument } from '../instrument.js';
 import { asCount } from '../json.js';
 import type { AlphaPointOptions } from '../types.js';
-import { CallFailure, padded, type Call, type Endpoints } from './wire.js';
+import { type Call, CallFailure, type Endpoints, padded } from './wire.js';
 
 export type AlphaPointExchange = Exchange<AlphaPointOptions>;
 

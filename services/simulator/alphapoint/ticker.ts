@@ -3,9 +3,9 @@ import { floorTo } from '../candles.js';
 import type { Instrument } from '../instrument.js';
 import { asCount, asText } from '../json.js';
 import type { Subscriptions } from '../subscriptions.js';
-import { requireInstrument, type AlphaPointExchange } from './instruments.js';
+import { type AlphaPointExchange, requireInstrument } from './instruments.js';
 import { subscribeOnce } from './trades.js';
-import { CallFailure, sendEvent, SUCCESS, type Call, type Endpoints } from './wire.js';
+import { type Call, CallFailure, type Endpoints, sendEvent, SUCCESS } from './wire.js';
 
 const INTERVAL_SECONDS = [
   60, 300, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 604800, 2419200, 9676800, 31449600,

@@ -1,8 +1,8 @@
 import type { Instrument, RecordedTrade } from '../instrument.js';
 import { asCount } from '../json.js';
 import type { Subscriptions } from '../subscriptions.js';
-import { requireInstrument, type AlphaPointExchange } from './instruments.js';
-import { CallFailure, padded, sendEvent, SUCCESS, type Call, type Endpoints } from './wire.js';
+import { type AlphaPointExchange, requireInstrument } from './instruments.js';
+import { type Call, CallFailure, type Endpoints, padded, sendEvent, SUCCESS } from './wire.js';
 
 const DEFAULT_COUNT = 100;
 const DEFAULT_CAP = 1000;

@@ -1,17 +1,17 @@
-import { filterBy, isOpen, type Account } from '../account.js';
+import { type Account, filterBy, isOpen } from '../account.js';
 import { formatAmount, multiply, toAmount } from '../amounts.js';
 import { asCount, asText } from '../json.js';
 import { listOf, reversed } from '../list.js';
 import type { Fill, Order } from '../types.js';
 import {
   capped,
+  type FiExchange,
+  type Handlers,
   OWN_MARKET,
+  type Query,
   QueryFailure,
   replyWithRows,
   sideCode,
-  type FiExchange,
-  type Handlers,
-  type Query,
 } from './wire.js';
 
 export function accountHandlers(exchange: FiExchange): Handlers {

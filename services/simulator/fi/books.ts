@@ -2,7 +2,7 @@ import { stringify } from 'lossless-json';
 import type { Connection } from '../connection.js';
 import type { Subscriptions } from '../subscriptions.js';
 import type { Side } from '../types.js';
-import { OWN_MARKET, sideCode, type FiExchange } from './wire.js';
+import { type FiExchange, OWN_MARKET, sideCode } from './wire.js';
 
 /** Neighbouring ids of this size are one and the same float. */
 const FIRST_ID = 247_697_979_505_377_321n;

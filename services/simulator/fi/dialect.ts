@@ -11,7 +11,7 @@ import { loginHandlers, logOut } from './login.js';
 import { marketHandlers, pushTrades } from './market.js';
 import { Reports } from './reports.js';
 import { Statistics } from './statistics.js';
-import { QueryFailure, type FiExchange, type Query } from './wire.js';
+import { type FiExchange, type Query, QueryFailure } from './wire.js';
 
 const DEFAULT_LOGIN_DEADLINE_MS = 30_000;
 

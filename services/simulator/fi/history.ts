@@ -1,8 +1,8 @@
-import { DAY_MS, floorTo, MINUTE_MS, toText, type Candle } from '../candles.js';
+import { type Candle, DAY_MS, floorTo, MINUTE_MS, toText } from '../candles.js';
 import { asCount } from '../json.js';
 import { listOf } from '../list.js';
 import type { Trade } from '../types.js';
-import { capped, QueryFailure, replyWithRows, requireSecurity, type FiExchange, type Handlers } from './wire.js';
+import { capped, type FiExchange, type Handlers, QueryFailure, replyWithRows, requireSecurity } from './wire.js';
 
 const DEFAULT_ROW_CAP = 1000;
 

@@ -1,4 +1,4 @@
-import { constants, generateKeyPairSync, privateDecrypt, type KeyObject } from 'node:crypto';
+import { constants, generateKeyPairSync, type KeyObject, privateDecrypt } from 'node:crypto';
 import type { Connection } from '../connection.js';
 import { asText } from '../json.js';
 import type { FiExchange, Handlers } from './wire.js';

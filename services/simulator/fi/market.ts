@@ -4,7 +4,7 @@ import { asText, isObject, type JsonObject } from '../json.js';
 import { EVERY_SYMBOL } from '../subscriptions.js';
 import type { Trade } from '../types.js';
 import type { Books } from './books.js';
-import { OWN_MARKET, QueryFailure, UNKNOWN_SECURITY, type FiExchange, type Handlers } from './wire.js';
+import { type FiExchange, type Handlers, OWN_MARKET, QueryFailure, UNKNOWN_SECURITY } from './wire.js';
 
 const FRACTION_BASE = 100_000_000;
 

@@ -1,5 +1,5 @@
 import { asText } from '../json.js';
-import { QueryFailure, type FiExchange, type Handlers, type Query } from './wire.js';
+import { type FiExchange, type Handlers, type Query, QueryFailure } from './wire.js';
 
 const DEFAULT_CHUNK_BYTES = 49_999;
 

@@ -1,7 +1,7 @@
 import { asText, type JsonObject } from '../json.js';
 import { listOf } from '../list.js';
 import { EVERY_SYMBOL } from '../subscriptions.js';
-import { replyWithRows, requireSecurity, type FiExchange, type Handlers } from './wire.js';
+import { type FiExchange, type Handlers, replyWithRows, requireSecurity } from './wire.js';
 
 const DAYS_KEPT = 366;
 

@@ -2,7 +2,7 @@ import type { Connection } from '../connection.js';
 import type { Exchange } from '../exchange.js';
 import type { Instrument } from '../instrument.js';
 import type { JsonObject } from '../json.js';
-import { slice, toArray, type List } from '../list.js';
+import { type List, slice, toArray } from '../list.js';
 import type { FiOptions, Side } from '../types.js';
 
 export type FiExchange = Exchange<FiOptions>;

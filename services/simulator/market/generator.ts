@@ -1,6 +1,6 @@
 import { assetsOf } from '../instrument.js';
 import type { Protocol, Side, Trade } from '../types.js';
-import { idSource, type IdSource } from './ids.js';
+import { type IdSource, idSource } from './ids.js';
 import { Random } from './random.js';
 
 const DOLLAR_PRICES = new Map(

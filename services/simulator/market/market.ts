@@ -3,7 +3,7 @@ import type { Trade } from '../types.js';
 import type { SimulatedVenue } from '../venue.js';
 import { TradeGenerator } from './generator.js';
 import { Quoter, type QuoterOptions } from './quoter.js';
-import { Traders, type TraderOptions } from './traders.js';
+import { type TraderOptions, Traders } from './traders.js';
 
 const MIN_WAIT_MS = 5;
 /** Also how soon a newly listed symbol starts to trade. */

@@ -1,7 +1,7 @@
 import { formatAmount, multiply, toAmount } from '../amounts.js';
 import type { Fill, Order, Trade } from '../types.js';
 import type { SimulatedVenue } from '../venue.js';
-import { idSource, type IdSource } from './ids.js';
+import { type IdSource, idSource } from './ids.js';
 import { Random } from './random.js';
 
 export const FEE_RATE = '0.001';

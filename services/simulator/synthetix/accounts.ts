@@ -1,4 +1,4 @@
-import { filterBy, type Account } from '../account.js';
+import { type Account, filterBy } from '../account.js';
 import { DAY_MS } from '../candles.js';
 import { asText, type JsonObject } from '../json.js';
 import { reversed, slice, toArray } from '../list.js';

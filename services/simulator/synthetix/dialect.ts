@@ -3,11 +3,11 @@ import type { Connection } from '../connection.js';
 import type { Dialect } from '../exchange.js';
 import type { Refusal } from '../gateway.js';
 import type { Instrument, RecordedTrade } from '../instrument.js';
-import { asText, isObject, parseObject, type JsonObject } from '../json.js';
+import { asText, isObject, type JsonObject, parseObject } from '../json.js';
 import { EVERY_SYMBOL } from '../subscriptions.js';
 import { NO_USER_AGENT, Rest } from './rest.js';
 import type { Signatures } from './signatures.js';
-import { Rejection, requireMarket, tradeRow, type SynthetixExchange } from './wire.js';
+import { Rejection, requireMarket, type SynthetixExchange, tradeRow } from './wire.js';
 
 /** The public socket, with REST on the same port. An account's data is never pushed. */
 export class SynthetixDialect implements Dialect {

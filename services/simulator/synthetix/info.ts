@@ -1,7 +1,7 @@
 import { DAY_MS, MINUTE_MS, toText } from '../candles.js';
 import { assetsOf } from '../instrument.js';
 import type { JsonObject } from '../json.js';
-import { optionalInteger, Rejection, requireMarket, tradeRow, type SynthetixExchange } from './wire.js';
+import { optionalInteger, Rejection, requireMarket, type SynthetixExchange, tradeRow } from './wire.js';
 
 const MAX_LAST_TRADES = 100;
 const DEFAULT_LAST_TRADES = 50;

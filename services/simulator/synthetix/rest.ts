@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { asText, isObject, parseObject, type JsonObject } from '../json.js';
+import { asText, isObject, type JsonObject, parseObject } from '../json.js';
 import { SIGNED_ACTIONS } from './accounts.js';
 import { PUBLIC_ACTIONS } from './info.js';
 import type { Signatures } from './signatures.js';

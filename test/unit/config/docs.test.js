@@ -3,7 +3,8 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { SERVICES } from '../../../dist/libs/config/services.js';
 import { pathsOf, settingsOf } from '../../../dist/libs/config/setting.js';
-import { PROTOCOLS } from '../../../dist/libs/config/venue-schemas.js';
+import { schemaOf } from '../../../dist/libs/config/venue-settings.js';
+import { protocolOf } from '../../../dist/libs/venues/registry.js';
 import { load, write } from './fixture.js';
 
 const page = readFileSync(new URL('../../../docs/configuration.md', import.meta.url), 'utf8');
@@ -18,9 +19,9 @@ function documented(heading) {
 
 for (const [schema, ...headings] of [
   [SERVICES, 'Services'],
-  [PROTOCOLS.alphapoint, 'Every venue', 'AlphaPoint'],
-  [PROTOCOLS.fi, 'Every venue', 'FI'],
-  [PROTOCOLS.synthetix, 'Every venue', 'Synthetix'],
+  [schemaOf(protocolOf({ protocol: 'alphapoint' })), 'Every venue', 'AlphaPoint'],
+  [schemaOf(protocolOf({ protocol: 'fi' })), 'Every venue', 'FI'],
+  [schemaOf(protocolOf({ protocol: 'synthetix' })), 'Every venue', 'Synthetix'],
 ]) {
   test(`the page lists exactly the settings and defaults of ${headings.at(-1)}`, () => {
     const rows = headings.flatMap(documented);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { loadConfig, UsageError } from '../../../dist/libs/config/index.js';
+import { loadConfig, UsageError } from '../../support/config.js';
 
 export const directory = mkdtempSync(join(tmpdir(), 'tickwell-config-'));
 process.on('exit', () => rmSync(directory, { recursive: true }));

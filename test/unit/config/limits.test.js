@@ -21,7 +21,7 @@ test('files under the limit of size, but made to be costly, are refused in a hea
     [`[${','.repeat(249_000)}]`, /not valid YAML/],
   ];
   const script = `
-    const { loadConfig } = await import(${JSON.stringify(import.meta.resolve('../../../dist/libs/config/index.js'))});
+    const { loadConfig } = await import(${JSON.stringify(import.meta.resolve('../../support/config.js'))});
     for (const file of process.argv.slice(1)) {
       try { loadConfig({ file, env: {} }); } catch (error) { console.log(JSON.stringify(error.message)); }
     }`;

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { test } from 'node:test';
-import { loadConfig, resolveVenue } from '../../../dist/libs/config/index.js';
+import { loadConfig, resolveVenue } from '../../support/config.js';
 import { directory, load, refusal, venueFile, write } from './fixture.js';
 
 const KEY = 'aB'.repeat(32);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { fastDecode, generalDecode } from '../../../dist/libs/kafka/batch-decoder.js';
+import { fastDecode, generalDecode } from '../../../dist/libs/kafka/kafkajs-patches/batch-decoder.js';
 
 const require = createRequire(import.meta.url);
 const Decoder = require('kafkajs/src/protocol/decoder');

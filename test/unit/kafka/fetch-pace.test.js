@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { FetchPace } from '../../../dist/libs/kafka/fetch-pace.js';
+import { FetchPace } from '../../../dist/libs/kafka/kafkajs-patches/fetch-pace.js';
 
 const value = Buffer.alloc(1990);
 const MESSAGE_BYTES = 2000;

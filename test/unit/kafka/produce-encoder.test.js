@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { fastRequest, generalRequest } from '../../../dist/libs/kafka/produce-encoder.js';
+import { fastRequest, generalRequest } from '../../../dist/libs/kafka/kafkajs-patches/produce-encoder.js';
 import { NOW_MS } from '../../support/arbitraries.js';
 
 const texts = fc.oneof(

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { test } from 'node:test';
 import { crc32c } from '@node-rs/crc32';
 import fc from 'fast-check';
-import { decodeRecordSet } from '../../../dist/libs/kafka/record-set-decoder.js';
+import { decodeRecordSet } from '../../../dist/libs/kafka/kafkajs-patches/record-set-decoder.js';
 
 const require = createRequire(import.meta.url);
 const Decoder = require('kafkajs/src/protocol/decoder');

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { ResizedTopics } from '../../../dist/libs/kafka/resized-topics.js';
+import { ResizedTopics } from '../../../dist/libs/kafka/consumer/resized-topics.js';
 
 /** Each pair is a partition's committed offset and its end. */
 const progress = (...pairs) =>

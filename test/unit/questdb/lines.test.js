@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { encodeLines, firstLines } from '../../../dist/libs/questdb/lines.js';
-import { DEAD_LETTERS } from '../../../dist/libs/questdb/tables.js';
+import { encodeLines, firstLines } from '../../../dist/libs/questdb/lines/lines.js';
+import { DEAD_LETTERS } from '../../../dist/libs/questdb/schema/tables.js';
 
 test('a write is split between its rows, whatever line feeds and backslashes their values hold', () => {
   const payload = fc.string({ unit: fc.constantFrom('\n', '\\', 't', '"', '€') });

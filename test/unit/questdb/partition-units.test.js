@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { startOfPartition, ttlOfAtLeast } from '../../../dist/libs/questdb/partition-units.js';
+import { startOfPartition, ttlOfAtLeast } from '../../../dist/libs/questdb/schema/partition-units.js';
 
 const HOUR_MS = 3_600_000;
 

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { encodeSql } from '../../../dist/libs/questdb/http.js';
-import { duringAny, inQuerySizedParts, literal, literals } from '../../../dist/libs/questdb/sql.js';
+import { encodeSql } from '../../../dist/libs/questdb/client/http.js';
+import { duringAny, inQuerySizedParts, literal, literals } from '../../../dist/libs/questdb/client/sql.js';
 import { holds, labels, NOW_MS } from '../../support/arbitraries.js';
 
 const asRequested = (sql) => new URL(`http://host/exec?query=${encodeSql(sql)}`);

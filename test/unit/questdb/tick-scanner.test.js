@@ -3,10 +3,10 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { parseMessage } from '../../../dist/libs/market/read-record.js';
 import { readTick } from '../../../dist/libs/market/tick.js';
-import { decodeLine } from '../../../dist/libs/questdb/lines.js';
-import { TICKS } from '../../../dist/libs/questdb/tables.js';
-import { linesOf, toTickRow } from '../../../dist/libs/questdb/tick-row.js';
-import { TickScanner } from '../../../dist/libs/questdb/tick-scanner.js';
+import { decodeLine } from '../../../dist/libs/questdb/lines/lines.js';
+import { linesOf, toTickRow } from '../../../dist/libs/questdb/lines/tick-row.js';
+import { TickScanner } from '../../../dist/libs/questdb/lines/tick-scanner.js';
+import { TICKS } from '../../../dist/libs/questdb/schema/tables.js';
 import { amounts, holds, labels, mostly, NOW_MS, shuffled } from '../../support/arbitraries.js';
 
 const DAY_MS = 86_400_000;

@@ -5,7 +5,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { loadConfig } from '../../../dist/libs/config/index.js';
+import { loadConfig } from '../../support/config.js';
 import { connectAlphaPoint, scratchDirectory, until } from './clients.js';
 
 const MAIN = fileURLToPath(new URL('../../../dist/services/cli/main.js', import.meta.url));

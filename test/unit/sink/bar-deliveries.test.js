@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { BarDeliveries } from '../../../dist/services/sink/bar-deliveries.js';
+import { BarDeliveries } from '../../../dist/services/sink/bars/bar-deliveries.js';
 
 test('bars that do not arrive hold back offsets at once, and the writer only when there are too many', async (t) => {
   t.mock.timers.enable({ apis: ['setTimeout'] });

@@ -1,11 +1,16 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { QuestDbRefusal, QuestDbUnreachable, RowRefused, WrongTable } from '../../../dist/libs/questdb/failures.js';
-import { QUOTES } from '../../../dist/libs/questdb/record-tables.js';
-import { Bell } from '../../../dist/libs/runtime/wait.js';
-import { BatchWriter } from '../../../dist/services/sink/batch-writer.js';
-import { Inbox } from '../../../dist/services/sink/inbox.js';
+import {
+  QuestDbRefusal,
+  QuestDbUnreachable,
+  RowRefused,
+  WrongTable,
+} from '../../../dist/libs/questdb/client/failures.js';
+import { QUOTES } from '../../../dist/libs/questdb/schema/record-tables.js';
+import { Notifier } from '../../../dist/libs/runtime/wait.js';
+import { BatchWriter } from '../../../dist/services/sink/pipeline/batch-writer.js';
+import { Inbox } from '../../../dist/services/sink/pipeline/inbox.js';
 
 const { signal } = new AbortController();
 
@@ -80,7 +85,7 @@ test('no record is blamed for the server, for a table of the wrong shape, or for
 });
 
 test('an unforeseen exception while a message is read counts against that message', () => {
-  const inbox = new Inbox('ticks', { read: (message) => BigInt(message.toString()) }, new Bell(), signal);
+  const inbox = new Inbox('ticks', { read: (message) => BigInt(message.toString()) }, new Notifier(), signal);
   const messages = ['1', 'x', '3'].map((text, offset) => ({ offset: String(offset), value: Buffer.from(text) }));
   inbox.take(messages, { partition: 0 });
   const { records, rejects } = inbox.takeBatch();

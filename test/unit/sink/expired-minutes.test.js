@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { toTrade } from '../../../dist/libs/market/bar.js';
-import { ExpiredMinutes } from '../../../dist/services/sink/expired-minutes.js';
+import { ExpiredMinutes } from '../../../dist/services/sink/bars/expired-minutes.js';
 import { holds } from '../../support/arbitraries.js';
 import { tickOf, trade } from '../../support/capture.js';
 import { expectedBars } from '../../support/oracle.js';

@@ -1,8 +1,8 @@
 // The adapters on a real socket, against gateways that differ in what is not documented.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { resolveVenue } from '../../../dist/libs/config/index.js';
-import { visit } from '../../../dist/libs/feed/visit.js';
+import { withSession } from '../../../dist/libs/capture/transport/with-session.js';
+import { resolveVenue } from '../../support/config.js';
 import { ALPHAPOINT_KEY, FI_USER, fill, NOON, range, trade, venueFor } from '../simulator/clients.js';
 import { candlesOf } from './fake-wire.js';
 import { readAll } from './samples.js';
@@ -10,14 +10,14 @@ import { readAll } from './samples.js';
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const ACCOUNT = { protocol: 'alphapoint', symbols: ['BTCUSD'], credentials: ALPHAPOINT_KEY, accounts: ['7'] };
 
-function withSession({ protocol, url }, entry, work) {
+function onVenue({ protocol, url }, entry, work) {
   const settings = { name: 'v', protocol, url, symbols: '*', requestsPerSecond: 1000, requestTimeout: '1m', ...entry };
-  return visit(resolveVenue(settings), async (session) => work(session, await session.instruments()));
+  return withSession(resolveVenue(settings), async (session) => work(session, await session.instruments()));
 }
 
 async function readFills(venue, query) {
-  const read = (session) => readAll(session.channels.fills.history('7', query));
-  const { items } = await withSession(venue, { credentials: ALPHAPOINT_KEY }, read);
+  const read = (session) => readAll(session.feeds.fills.history('7', query));
+  const { items } = await onVenue(venue, { credentials: ALPHAPOINT_KEY }, read);
   const inside = items.filter(({ timeMs }) => timeMs >= query.span.fromMs && timeMs <= query.span.untilMs);
   return [...new Set(inside.map(({ record }) => Number(record.fillId)))].sort((a, b) => a - b);
 }
@@ -92,7 +92,7 @@ describe("AlphaPoint's tickers", () => {
 
   test('a slow answer takes neither the candles of its symbol nor the place of the next', async (t) => {
     const venue = await start(t);
-    await withSession(venue, { requestTimeout: '3s' }, async (session, [a, b]) => {
+    await onVenue(venue, { requestTimeout: '3s' }, async (session, [a, b]) => {
       const closeOf = async (instrument) => (await candlesOf(session, instrument, span))[0].close;
       const answerLate = async () => {
         let late;
@@ -125,7 +125,7 @@ test('an answer that is too large for a frame is asked for again, with half as m
     else proceed();
   });
   const query = { span: { fromMs: NOON, untilMs: NOON + 1 }, expectedRows: 500_000 };
-  const { items } = await withSession(venue, {}, (session) => readAll(session.channels.ticks.history('1', query)));
+  const { items } = await onVenue(venue, {}, (session) => readAll(session.feeds.ticks.history('1', query)));
   const counts = venue.requests.flatMap(({ payload }) => payload.Count ?? []);
   assert.deepEqual([counts, items.map(({ id }) => id)], [[100_000, 50_000, 25_000], ['1']]);
 });
@@ -146,7 +146,7 @@ describe("FI's daily statistics", () => {
     }
     prepare(venue);
     let unreadUntilMs;
-    const items = await withSession(venue, { credentials: FI_USER, feeds: ['stats'] }, (session) =>
+    const items = await onVenue(venue, { credentials: FI_USER, feeds: ['stats'] }, (session) =>
       session.summaries({ fromMs, untilMs: dayMs(7) }, (untilMs) => (unreadUntilMs = untilMs)),
     );
     const days = items.filter(({ symbol }) => symbol === '*').map(({ record }) => [record.atMs, record.trades]);

@@ -27,7 +27,7 @@ async function open(answer) {
 
 async function history(rows, account = '7') {
   const { session } = await open((_, { StartIndex }) => `[${rows.slice(StartIndex)}]`);
-  return (await readAll(session.channels.fills.history(account, EVER))).items;
+  return (await readAll(session.feeds.fills.history(account, EVER))).items;
 }
 
 describe('samples', NEEDS_SHARED, () => {
@@ -142,13 +142,13 @@ test('a new fill that makes a page repeat is no fault, but a gateway that ignore
     if (StartIndex === 1) rows.unshift(row('', 6));
     return `[${rows.slice(StartIndex)}]`;
   });
-  const { items } = await readAll(session.channels.fills.history('7', EVER));
+  const { items } = await readAll(session.feeds.fills.history('7', EVER));
   assert.deepEqual(
     items.map(({ record }) => record.fillId),
     ['5', '5'],
   );
   const stuck = await open(() => `[${row()}]`);
-  await assert.rejects(readAll(stuck.session.channels.fills.history('7', EVER)), /ignores StartIndex/);
+  await assert.rejects(readAll(stuck.session.feeds.fills.history('7', EVER)), /ignores StartIndex/);
 });
 
 test("only a login that failed through the server's own fault may be tried again", async () => {

@@ -54,7 +54,7 @@ describe('captured frames', NEEDS_SHARED, () => {
   test('snapshots', async () => {
     for (const frame of captured('SubscribeTrades', 4)) {
       const { session, wire } = await openListed({ SubscribeTrades: frame });
-      await session.channels.ticks.subscribe('1');
+      await session.feeds.ticks.subscribe('1');
       assert.deepEqual(recordsOf(wire.items), expectedTicks(frame.o, 'backfill'));
     }
   });
@@ -87,7 +87,7 @@ describe('captured frames', NEEDS_SHARED, () => {
   test('recent trades', async () => {
     for (const frame of captured('GetLastTrades', 2)) {
       const { session } = await openListed({ GetLastTrades: frame });
-      const { value } = await session.channels.ticks.history('8', { span: ALL_TIME, expectedRows: 100 }).next();
+      const { value } = await session.feeds.ticks.history('8', { span: ALL_TIME, expectedRows: 100 }).next();
       assert.deepEqual(recordsOf(value.items), expectedTicks(frame.o, 'backfill'));
     }
   });

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { resolveVenue } from '../../../dist/libs/config/index.js';
-import { createProtocol } from '../../../dist/libs/venues/index.js';
+import { createAdapter } from '../../../dist/libs/venues/registry.js';
 import { holds } from '../../support/arbitraries.js';
 import { asSent, schemaOf } from '../../support/capture.js';
+import { resolveVenue } from '../../support/config.js';
 
 /** A session without a socket. `respond(request)` gives the frames that answer each request. */
 export function openSession(entry, respond) {
@@ -11,7 +11,7 @@ export function openSession(entry, respond) {
   const wire = {
     sent: [],
     items: [],
-    ask: ({ key, text, read }) =>
+    request: ({ key, text, read }) =>
       new Promise((resolve, reject) => {
         awaiting.set(key, (reply) => {
           try {
@@ -25,12 +25,12 @@ export function openSession(entry, respond) {
         for (const frame of respond(JSON.parse(text))) session.receive(frame, Date.now());
         reject(new Error('unanswered'));
       }),
-    answer: (key, reply) => awaiting.get(key)?.(reply),
+    handleReply: (key, reply) => awaiting.get(key)?.(reply),
     deliver: (items) => wire.items.push(...items),
     close: (reason) => (wire.closedFor = reason),
   };
   const config = resolveVenue({ name: 'v', url: 'ws://127.0.0.1:1', symbols: '*', ...entry });
-  const session = createProtocol(config).open(wire);
+  const session = createAdapter(config).open(wire);
   return { session, wire };
 }
 

@@ -14,7 +14,7 @@ const order = (fields) =>
   JSON.stringify({ type: 'order', refno: 'R', security: 'X', side: 'B', updtime: '1700000000000', ...fields });
 const open = (...frames) => openSession(ENTRY, () => frames);
 const read = async (feed, frame) =>
-  recordsOf((await readAll(open(frame).session.channels[feed].history('me', EVER))).items);
+  recordsOf((await readAll(open(frame).session.feeds[feed].history('me', EVER))).items);
 
 describe('samples', NEEDS_SHARED, () => {
   const page = (pattern) => pageSample('fi-query-orders-and-trades', pattern);
@@ -133,7 +133,7 @@ test("a push is the user's own, unless it names another", () => {
 test('a bad row is the same dead letter wherever it stands in a list', async () => {
   const data = [1, 2].map((number) => ({ refno: 'R', rec_no: number }));
   const { session } = open(JSON.stringify({ type: 'querytrade', result: 'OK', data, total_rec: 2 }));
-  const { items } = await readAll(session.channels.fills.history('me', EVER));
+  const { items } = await readAll(session.feeds.fills.history('me', EVER));
   assert.deepEqual(
     items.map(({ payload }) => payload),
     ['{"refno":"R"}', '{"refno":"R"}'],
@@ -165,7 +165,7 @@ test('whichever rows a cap keeps, and in whichever order, each is read or within
         return [JSON.stringify({ type, result: 'OK', data, total_rec: data.length })];
       });
       const span = { fromMs, untilMs: fromMs + 100 };
-      const { items, unreadable } = await readAll(session.channels.orders.history('me', { span }));
+      const { items, unreadable } = await readAll(session.feeds.orders.history('me', { span }));
       // Nothing can tell a list that is in order of time by chance.
       fc.pre(byTime || !looksSorted);
       const isRead = ({ refno }) => items.some(({ record }) => record.orderId === refno);

@@ -18,7 +18,7 @@ const topOf = ({ record: it }) => [it.bid, it.bidSize, it.ask, it.askSize, it.bo
 
 async function openBook(...image) {
   const opened = open(...image, ACK);
-  await opened.session.channels.quotes.subscribe('AAPL');
+  await opened.session.feeds.quotes.subscribe('AAPL');
   return opened;
 }
 
@@ -69,7 +69,7 @@ describe('samples', NEEDS_SHARED, () => {
 
   test('the subscriptions to statistics', async () => {
     const { session, wire } = open(page(/"OK".*"subscribehighlow"/), page(/"OK".*"subscribeonopen"/));
-    await session.channels.stats.subscribe('AAPL');
+    await session.feeds.stats.subscribe('AAPL');
     assert.deepEqual(
       wire.sent,
       [page(/"subscribehighlow","security":"AAPL"/), page(/"subscribeonopen",/)].map((it) => JSON.parse(it)),
@@ -147,7 +147,7 @@ describe('samples', NEEDS_SHARED, () => {
   test("the page's pushed trade and its answer to lshistory", async () => {
     const { session } = open(page(/"OK".*"lshistory"/));
     const span = { fromMs: 1697688000001, untilMs: 1697728774545 };
-    const { value } = await session.channels.ticks.history('FI', { span }).next();
+    const { value } = await session.feeds.ticks.history('FI', { span }).next();
     assert.deepEqual(
       [...pushed(page(/"type":"trade"/)), ...recordsOf(value.items)].map((it) => [
         it.tradeId,

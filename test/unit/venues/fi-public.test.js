@@ -30,7 +30,7 @@ describe('documented frames', NEEDS_SHARED, () => {
     const others = [/"type":"highlow"/, /"type":"onopen"/, /"type":"systemstatus"/].map(sample);
     const frames = [sample(/"books"/), ...others, sample(/"type":"trade"/), sample(/^\{"request"/)];
     const { session, wire } = open({ subscribe: frames });
-    await session.channels.ticks.subscribe('AAPL');
+    await session.feeds.ticks.subscribe('AAPL');
     assert.deepEqual(wire.sent, [{ type: 'subscribe', request: [{ security: 'AAPL', msg: 'itrade' }] }]);
     const values = { price: '100', quantity: '10', tradedAtMs: 1610626844292, origin: 'live', source: 'CROX' };
     const ticks = wire.items.filter(({ feed }) => feed === 'ticks');
@@ -39,7 +39,7 @@ describe('documented frames', NEEDS_SHARED, () => {
 
   test('the history of sales', async () => {
     const { session, wire } = open({ lshistory: [sample(/execprice.*"lshistory"/)] });
-    const { value } = await session.channels.ticks
+    const { value } = await session.feeds.ticks
       .history('FI', { span: { fromMs: 1697688000001, untilMs: 1697728774545 } })
       .next();
     assert.deepEqual(wire.sent, [JSON.parse(sample(/^\{"type":"lshistory"/))]);

@@ -34,7 +34,7 @@ function open(t, text, { status = 200, entry, respond } = {}) {
 }
 
 const read = async ({ session }, feed, subject = ACCOUNT) =>
-  recordsOf((await readAll(session.channels[feed].history(subject, LAST_HOUR))).items);
+  recordsOf((await readAll(session.feeds[feed].history(subject, LAST_HOUR))).items);
 
 describe('samples', NEEDS_SHARED, () => {
   const sheet = (pattern) => sheetSample('synthetix', pattern);
@@ -58,7 +58,7 @@ describe('samples', NEEDS_SHARED, () => {
     const opened = open(t, '{"status":"ok","response":[]}');
     Date.now.mock.mockImplementation(() => theirs.nonce);
     const span = { fromMs: theirs.params.startTime + 1, untilMs: theirs.params.endTime };
-    await readAll(opened.session.channels.orders.history(ACCOUNT, { span }));
+    await readAll(opened.session.feeds.orders.history(ACCOUNT, { span }));
     const [{ signature: ours, ...body }] = opened.wire.sent;
     const { address } = await Signer.create(KEY_ONE);
     assert.deepEqual(body, { ...theirs, params: { ...theirs.params, startTime: span.fromMs, walletAddress: address } });
@@ -155,11 +155,11 @@ describe('samples', NEEDS_SHARED, () => {
     const answering = (frame) => open(t, '', { respond: ({ id }) => [frame.replace(/"id":"[\w-]+"/, `"id":"${id}"`)] });
     await answering(sheet(/"pong"/)).session.ping();
     await assert.rejects(
-      answering(sheet(/"errorCode"/)).session.channels.ticks.subscribe('X'),
+      answering(sheet(/"errorCode"/)).session.feeds.ticks.subscribe('X'),
       /VALIDATION_ERROR: "orderbook"/,
     );
     const { session, wire } = answering(sheet(/"subscribed"/));
-    await session.channels.ticks.subscribe('XRP-USDT');
+    await session.feeds.ticks.subscribe('XRP-USDT');
     assert.deepEqual(wire.sent, [{ ...JSON.parse(sheet(/"method":"subscribe"/)), id: '1' }]);
     const push = sheet(/"meseq"/);
     for (const frame of [push, push.replace('1794780214053,', '"2026-11-15T22:03:34.053Z",')])

@@ -1,0 +1,55 @@
+import { deadLetter } from '../market/dead-letter.js';
+import type { DeadLetter } from '../market/records.js';
+import { deadLetterTopicOf, type RecordOf, type Topic } from '../market/topics.js';
+import type { Scrub } from '../telemetry/secrets.js';
+import type { Item, Malformed } from '../venues/contract.js';
+import { malformedRow } from '../venues/malformed.js';
+import type { CaptureContext } from './context.js';
+
+// More than a dead letter keeps, so that it still knows that there was more and no secret is cut in half.
+const SCRUBBED_CHARACTERS = 128 * 1024;
+
+/** A record goes to the topic of its feed, and a malformed row to the dead letters. */
+export function toMessage(venue: string, item: Item, scrub: Scrub): { topic: Topic; record: RecordOf<Topic> } {
+  if (item.kind === 'record') return { topic: item.feed, record: item.record };
+  return { topic: deadLetterTopicOf(item.feed), record: toDeadLetter(venue, item, scrub) };
+}
+
+/** False if there is no room. A record that cannot be offered for any other reason becomes a dead letter. */
+export function offerItem(context: CaptureContext, item: Item): boolean {
+  try {
+    const { topic, record } = toMessage(context.config.name, item, context.scrub);
+    return context.output.offer(topic, record);
+  } catch (error) {
+    return offerFailure(context, item, error);
+  }
+}
+
+/** Sets aside a row on which our own code has thrown. False if there is no room. */
+export function offerFailure({ config, output, scrub, metrics }: CaptureContext, item: Item, error: unknown): boolean {
+  const { feed, symbol, account, id } = item;
+  // The payload is then our record and not the venue's row, which the stage tells `dead-letters retry`.
+  const letter =
+    item.kind === 'record'
+      ? toDeadLetter(config.name, malformedRow(item.record, { feed, symbol, account, id }, error), scrub, 'store')
+      : toDeadLetter(config.name, item, scrub);
+  metrics.setAside.inc({ venue: config.name });
+  return output.offer(deadLetterTopicOf(feed), letter);
+}
+
+function toDeadLetter(
+  venue: string,
+  { feed, symbol, account, id, reason, payload }: Malformed,
+  scrub: Scrub,
+  stage: DeadLetter['stage'] = 'decode',
+): DeadLetter {
+  return deadLetter({
+    source: `${venue}/${feed}/${account ?? symbol ?? ''}`,
+    feed,
+    stage,
+    reason: scrub(reason),
+    payload: scrub(payload.slice(0, SCRUBBED_CHARACTERS)),
+    atMs: Date.now(),
+    about: { venue, symbol, account, tradeId: feed === 'ticks' ? id : undefined },
+  });
+}

@@ -1,0 +1,18 @@
+import { createHash } from 'node:crypto';
+import type { Shard, VenueConfig } from '../../config/types.js';
+
+/** Whether a symbol or account belongs to this shard. The hash is part of the interface: all releases must agree. */
+export function isInShard({ index, count }: Shard, venue: string, subject: string): boolean {
+  if (count === 1) return true;
+  return createHash('sha256').update(`${venue}:${subject.toLowerCase()}`).digest().readUInt32BE(0) % count === index;
+}
+
+export function isConfigured({ symbols }: Pick<VenueConfig, 'symbols'>, symbol: string): boolean {
+  return symbols === '*' || symbols.some((name) => name.toLowerCase() === symbol.toLowerCase());
+}
+
+/** The configured symbols that match none of these. */
+export function unlisted({ symbols }: Pick<VenueConfig, 'symbols'>, listed: readonly { symbol: string }[]): string[] {
+  const known = new Set(listed.map(({ symbol }) => symbol.toLowerCase()));
+  return symbols === '*' ? [] : symbols.filter((name) => !known.has(name.toLowerCase()));
+}

@@ -1,0 +1,62 @@
+import type { Cluster } from 'kafkajs';
+import type { KafkaConfig } from '../../config/types.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { withCluster } from '../cluster.js';
+import { TopicError } from '../errors.js';
+import { isMissing, obstacleOf, topicState } from '../kafkajs-patches/metadata.js';
+import { ALL_TOPICS, type AnyTopic, topicName } from '../topics.js';
+import { planTopic, type TopicPlan, wantedReplicas } from './topic-creation.js';
+
+export interface TopicFindings {
+  readonly topic: AnyTopic;
+  readonly name: string;
+  /** Those of the partition that has the fewest, whether or not their brokers run. Unset unless the topic is there. */
+  readonly replicas?: number;
+  /** How a missing topic would be created. */
+  readonly plan?: TopicPlan;
+  /** Why it cannot be used, or created. */
+  readonly obstacle?: TopicError;
+}
+
+export interface Survey {
+  readonly brokers: number;
+  readonly wantedReplicas: number;
+  readonly topics: readonly TopicFindings[];
+}
+
+/**
+ * Looks at the cluster and at each of Tickwell's topics, and changes nothing.
+ *
+ * @param plansMissing Whether to ask the cluster how it would create each topic that is missing.
+ */
+export function surveyCluster(
+  config: KafkaConfig,
+  log: Logger,
+  { plansMissing }: { plansMissing: boolean },
+): Promise<Survey> {
+  const inspect = async (cluster: Cluster, topic: AnyTopic): Promise<TopicFindings> => {
+    const state = topicState(cluster, topicName(config, topic));
+    const { name, partitions } = state;
+    if (!plansMissing || !isMissing(state)) {
+      const counts = partitions.map(({ replicas }) => replicas.length);
+      return {
+        topic,
+        name,
+        replicas: counts.length > 0 ? Math.min(...counts) : undefined,
+        obstacle: obstacleOf(state),
+      };
+    }
+    try {
+      return { topic, name, plan: await planTopic(cluster, config, topic) };
+    } catch (error) {
+      if (error instanceof TopicError) return { topic, name, obstacle: error };
+      throw error;
+    }
+  };
+  const names = ALL_TOPICS.map((topic) => topicName(config, topic));
+  return withCluster(config, log, names, async (cluster) => {
+    const topics: TopicFindings[] = [];
+    for (const topic of ALL_TOPICS) topics.push(await inspect(cluster, topic));
+    return { brokers: cluster.getNodeIds().length, wantedReplicas: wantedReplicas(cluster, config), topics };
+  });
+}

@@ -1,0 +1,61 @@
+import kafkajs, { type Cluster, type DescribeConfigResponse, type IResourceConfig } from 'kafkajs';
+import type { KafkaConfig } from '../../config/types.js';
+import { groupBy } from '../../runtime/collections.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { withCluster } from '../cluster.js';
+import { DENIED, explain, hasErrorType, TopicError, topicErrorOf } from '../errors.js';
+import { ALL_TOPICS, topicName } from '../topics.js';
+import { ensureTopics } from './topic-creation.js';
+
+interface Outcome {
+  readonly errorCode: number;
+  readonly errorMessage: string | null;
+}
+
+interface Controller {
+  describeConfigs(request: { resources: object[]; includeSynonyms: boolean }): Promise<DescribeConfigResponse>;
+  alterConfigs(request: { resources: IResourceConfig[]; validateOnly: boolean }): Promise<{ resources: Outcome[] }>;
+}
+
+/**
+ * Creates every missing topic and applies `kafka.retention` if it is set. A topic that the cluster refuses is only
+ * logged here: it matters once the service uses it, and then it stops nothing else.
+ */
+export function ensureAllTopics(config: KafkaConfig, log: Logger): Promise<void> {
+  const names = ALL_TOPICS.map((topic) => topicName(config, topic));
+  return withCluster(config, log, names, async (cluster) => {
+    const refusals: TopicError[] = [];
+    for (const [topic, { name, error }] of await ensureTopics(cluster, config, ALL_TOPICS)) {
+      const keepsRetention = topic === 'checkpoints' || config.retentionMs === undefined;
+      const refusal = error ?? (keepsRetention ? undefined : await applyRetention(cluster, name, config));
+      if (refusal) refusals.push(refusal);
+    }
+    for (const [first, ...others] of groupBy(refusals, ({ reason }) => reason).values()) {
+      const topics = [first, ...others].map(({ topic }) => topic);
+      if (hasErrorType(first, ...DENIED)) log.info({ topics }, 'not allowed to create or configure these topics');
+      else log.warn({ topics, error: explain(first, config) }, 'cannot create or configure these topics');
+    }
+  });
+}
+
+/** Gives the cluster's refusal, if there is one. */
+async function applyRetention(cluster: Cluster, name: string, config: KafkaConfig): Promise<TopicError | undefined> {
+  const refusalIn = (outcome: Outcome | undefined): TopicError | undefined => {
+    if (!outcome?.errorCode) return undefined;
+    const { type, reason } = topicErrorOf(name, outcome.errorCode, outcome.errorMessage);
+    return new TopicError(name, `kafka.retention cannot be applied: ${reason}`, type);
+  };
+  const controller = (await cluster.findControllerBroker()) as unknown as Controller;
+  const resource = { type: kafkajs.ConfigResourceTypes.TOPIC, name };
+  const [described] = (await controller.describeConfigs({ includeSynonyms: false, resources: [resource] })).resources;
+  if (!described || described.errorCode) return refusalIn(described);
+  const own = described.configEntries
+    .filter((entry) => entry.configSource === kafkajs.ConfigSource.TOPIC_CONFIG)
+    .map((entry) => ({ name: entry.configName, value: entry.configValue }));
+  const retention = { name: 'retention.ms', value: String(config.retentionMs) };
+  if (own.some((entry) => entry.name === retention.name && entry.value === retention.value)) return undefined;
+  // This call replaces all of a topic's settings, so the others go along.
+  const configEntries = [...own.filter((entry) => entry.name !== retention.name), retention];
+  const altered = await controller.alterConfigs({ validateOnly: false, resources: [{ ...resource, configEntries }] });
+  return refusalIn(altered.resources[0]);
+}

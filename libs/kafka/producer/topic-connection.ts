@@ -1,0 +1,86 @@
+import type { Cluster } from 'kafkajs';
+import type { KafkaConfig } from '../../config/types.js';
+import { ignore } from '../../runtime/errors.js';
+import { repeatEvery } from '../../runtime/retry.js';
+import type { Logger } from '../../telemetry/logger.js';
+import { ensureTopic, RECREATE_AFTER_MS } from '../admin/topic-creation.js';
+import { ClusterConnection } from '../cluster.js';
+import { TopicError } from '../errors.js';
+import { isMissing, type TopicState, topicState } from '../kafkajs-patches/metadata.js';
+import { type AnyTopic, topicName } from '../topics.js';
+
+/** `replaced` means that the topic was deleted and made again, so that it has lost its messages. */
+export type TopicChange = 'replaced' | 'grown';
+
+const LOOK_INTERVAL_MS = 3000;
+/** Added partitions move keys, and the sinks must have shared the partitions out anew before that happens. */
+const USE_NEW_PARTITIONS_AFTER_MS = 2 * LOOK_INTERVAL_MS;
+
+/** A publisher's connection to its topic. It creates the topic if that is missing, and follows its changes. */
+export class TopicConnection {
+  readonly name: string;
+  readonly #connection: ClusterConnection;
+  #known: TopicState | undefined;
+  #missingSinceMs: number | undefined;
+  #grownAtMs: number | undefined;
+
+  constructor(
+    private readonly topic: AnyTopic,
+    private readonly options: { readonly config: KafkaConfig; readonly log: Logger; readonly signal: AbortSignal },
+    private readonly onChange: (change: TopicChange) => void,
+  ) {
+    const { config, log, signal } = options;
+    this.name = topicName(config, topic);
+    this.#connection = new ClusterConnection(config, log, [this.name], (cluster) => this.#inspect(cluster));
+    signal.addEventListener('abort', () => this.#connection.close(), { once: true });
+  }
+
+  /** How many partitions to spread the keys over. It is 0 until the first use has succeeded. */
+  get partitions(): number {
+    return this.#known?.partitions.length ?? 0;
+  }
+
+  use<Result>(work: (cluster: Cluster) => Promise<Result>): Promise<Result> {
+    return this.#connection.use(work);
+  }
+
+  /** A failure here is not reported. If it matters, the next send meets it too. */
+  async #keepLooking(): Promise<void> {
+    const look = async (cluster: Cluster): Promise<void> => {
+      await cluster.refreshMetadata();
+      await this.#inspect(cluster);
+    };
+    await repeatEvery(LOOK_INTERVAL_MS, this.options.signal, () => this.use(look), ignore);
+  }
+
+  async #inspect(cluster: Cluster): Promise<void> {
+    if (this.#known && isMissing(topicState(cluster, this.name))) {
+      this.#missingSinceMs ??= performance.now();
+      if (performance.now() < this.#missingSinceMs + RECREATE_AFTER_MS) {
+        throw new TopicError(this.name, 'it has been deleted, and is made again in a few seconds');
+      }
+    }
+    const state = await ensureTopic(cluster, this.options.config, this.topic);
+    const known = this.#known;
+    if (!known) {
+      this.#known = state;
+      void this.#keepLooking();
+    } else if (
+      this.#missingSinceMs !== undefined ||
+      state.id !== known.id ||
+      state.partitions.length < this.partitions
+    ) {
+      this.#adopt(state, 'replaced');
+    } else if (state.partitions.length > this.partitions) {
+      this.#grownAtMs ??= performance.now();
+      if (performance.now() >= this.#grownAtMs + USE_NEW_PARTITIONS_AFTER_MS) this.#adopt(state, 'grown');
+    }
+  }
+
+  #adopt(state: TopicState, change: TopicChange): void {
+    this.#known = state;
+    this.#missingSinceMs = this.#grownAtMs = undefined;
+    this.options.log.info({ topic: this.name, change, partitions: this.partitions }, 'a topic has changed');
+    this.onChange(change);
+  }
+}

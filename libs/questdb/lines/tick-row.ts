@@ -1,0 +1,33 @@
+import { toTrade, type Trade } from '../../market/bar.js';
+import type { Tick } from '../../market/records.js';
+import { TICKS } from '../schema/tables.js';
+import { encodeLines } from './lines.js';
+
+/** A valid tick as the sink needs it: the figures that make bars, and its line for QuestDB, which is part of `bytes`. */
+export interface TickRow extends Trade {
+  readonly isLive: boolean;
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** The general way to a row, for any tick that `readTick` has passed. */
+export function toTickRow(table: string, tick: Tick): TickRow {
+  const bytes = encodeLines(table, TICKS, [tick]);
+  const { venue, symbol, tradeId, tradedAtMs, price, quantity, side } = toTrade(tick);
+  const isLive = tick.origin === 'live';
+  return { venue, symbol, tradeId, tradedAtMs, price, quantity, side, isLive, bytes, start: 0, end: bytes.length };
+}
+
+/** The rows' lines, in as few pieces as possible and without copying them. */
+export function linesOf(rows: readonly TickRow[]): Buffer[] {
+  const pieces: Buffer[] = [];
+  let first = rows[0];
+  rows.forEach((row, index) => {
+    const next = rows[index + 1];
+    if (next?.bytes === row.bytes && next.start === row.end) return;
+    pieces.push(row.bytes.subarray(first?.start, row.end));
+    first = next;
+  });
+  return pieces;
+}

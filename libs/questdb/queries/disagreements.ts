@@ -1,0 +1,66 @@
+import { compareDecimals, fromUnits, parseDecimal, toUnits } from '../../market/decimal.js';
+import type { VenueBar } from '../../market/records.js';
+import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../market/tick.js';
+import { minuteSpan, type Span, widen } from '../../market/time.js';
+import { marketKey } from '../../market/topics.js';
+import { disagreements } from '../../market/venue-bar.js';
+import type { Database } from '../client/database.js';
+import { asMs, duringAny, ofAnyMarket } from '../client/sql.js';
+import { BARS, TICKS } from '../schema/tables.js';
+import { minutePages } from './minute-pages.js';
+import { minuteKey, selectMinutes } from './stored-bars.js';
+import { readUnfilledGaps } from './stored-gaps.js';
+
+export interface Disagreement {
+  readonly candle: VenueBar;
+  readonly figures: readonly string[];
+}
+
+/** The venue's candles that contradict our bars, leaving out minutes that the gap ledger already names. */
+export async function findDisagreements(database: Database, candles: readonly VenueBar[]): Promise<Disagreement[]> {
+  const ours = new Map((await selectMinutes(database, BARS, candles)).map((bar) => [minuteKey(bar), bar]));
+  const differing = candles
+    .map((candle) => ({ candle, figures: disagreements(ours.get(minuteKey(candle)), candle) }))
+    .filter(({ figures }) => figures.length > 0);
+  if (differing.length === 0) return [];
+  const gaps = await readUnfilledGaps(
+    database,
+    differing.map(({ candle: { venue, symbol, startMs } }) => ({ venue, symbol, ...minuteSpan(startMs) })),
+  );
+  const unexplained = differing.filter(({ candle }) => {
+    const { fromMs, untilMs } = minuteSpan(candle.startMs);
+    return !gaps.get(marketKey(candle))?.some((gap) => gap.fromMs <= untilMs && (gap.untilMs ?? Infinity) >= fromMs);
+  });
+  const shifted = await explainedByClock(
+    database,
+    unexplained.map(({ candle }) => candle).filter((candle) => candle.ownClock),
+  );
+  return unexplained.filter(({ candle }) => !shifted.has(candle));
+}
+
+/** The candles whose volume could come from our ticks if those near the minute's edges moved across them. */
+async function explainedByClock(database: Database, candles: readonly VenueBar[]): Promise<Set<VenueBar>> {
+  const explained = new Set<VenueBar>();
+  const reach = (candle: VenueBar): Span => widen(minuteSpan(candle.startMs), SAME_TRADE_WITHIN_MS);
+  for (const part of minutePages(candles)) {
+    const rows = await database.query<[string, string, number, string]>(
+      `SELECT venue, symbol, ${asMs(`timestamp_floor('${SAME_TRADE_WITHIN_MS / 1000}s', ts)`)}, sum(quantity) ` +
+        `FROM ${database.sqlName(TICKS)} WHERE ${duringAny(part.map(reach))} AND ${ofAnyMarket(part)}`,
+    );
+    const slices = new Map(rows.map(([venue, symbol, startMs, sum]) => [minuteKey({ venue, symbol, startMs }), sum]));
+    for (const candle of part) {
+      const volumeIn = ({ fromMs, untilMs }: Span): string => {
+        let units = 0n;
+        for (let startMs = fromMs; startMs < untilMs; startMs += SAME_TRADE_WITHIN_MS) {
+          units += toUnits(parseDecimal(slices.get(minuteKey({ ...candle, startMs })) ?? '') ?? '0', TICK_DIGITS);
+        }
+        return fromUnits(units, TICK_DIGITS);
+      };
+      const least = volumeIn(widen(minuteSpan(candle.startMs), -SAME_TRADE_WITHIN_MS));
+      const most = volumeIn(reach(candle));
+      const between = compareDecimals(least, candle.volume) <= 0 && compareDecimals(candle.volume, most) <= 0;
+      if (between && least !== most) explained.add(candle);
+    }
+  }
+  return explained;
+}

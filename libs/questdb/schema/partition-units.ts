@@ -1,0 +1,48 @@
+import type { QuestDbConfig } from '../../config/types.js';
+import { DAY_MS, HOUR_MS } from '../../market/time.js';
+
+/** The lengths of time that QuestDB counts partitions and TTLs in. */
+export type Unit = 'HOUR' | 'DAY' | 'WEEK' | 'MONTH' | 'YEAR';
+
+/** A table's TTL. A count of zero means that it has none. */
+export interface Ttl {
+  readonly count: number;
+  readonly unit: Unit;
+}
+
+const HOURS_IN: Partial<Record<Unit, number>> = { HOUR: 1, DAY: 24, WEEK: 168 };
+/** QuestDB's weeks start on Mondays, and 1970 began on a Thursday. */
+const WEEK_OFFSET_MS = 3 * DAY_MS;
+
+/** The partitions of a `ticks` table that is created now. */
+export function tickPartitionUnit({ tickPartition, tickRetentionMs = 0 }: QuestDbConfig): Unit {
+  if (tickPartition) return tickPartition.toUpperCase() as Unit;
+  return tickRetentionMs % DAY_MS === 0 ? 'DAY' : 'HOUR';
+}
+
+export function startOfPartition(timeMs: number, unit: Unit): number {
+  const hours = HOURS_IN[unit];
+  if (hours) return timeMs - ((timeMs + (unit === 'WEEK' ? WEEK_OFFSET_MS : 0)) % (hours * HOUR_MS));
+  const date = new Date(timeMs);
+  return Date.UTC(date.getUTCFullYear(), unit === 'YEAR' ? 0 : date.getUTCMonth());
+}
+
+export function addUnits(timeMs: number, count: number, unit: Unit): number {
+  const hours = HOURS_IN[unit];
+  if (hours) return timeMs + count * hours * HOUR_MS;
+  const date = new Date(timeMs);
+  return date.setUTCMonth(date.getUTCMonth() + count * (unit === 'YEAR' ? 12 : 1));
+}
+
+/** The least time that a TTL keeps a row for. Months differ in length, so this tries each month as the first. */
+export function shortestMs({ count, unit }: Ttl): number {
+  const startsMs = Array.from({ length: 12 }, (_, month) => Date.UTC(2001, month));
+  return Math.min(...startsMs.map((startMs) => addUnits(startMs, count, unit) - startMs));
+}
+
+/** The shortest TTL of whole partitions that keeps every row for this long. QuestDB takes no other kind. */
+export function ttlOfAtLeast(lengthMs: number, unit: Unit): Ttl {
+  let count = Math.floor(lengthMs / addUnits(0, 1, unit));
+  while (shortestMs({ count, unit }) < lengthMs) count++;
+  return { count, unit };
+}

@@ -1,0 +1,79 @@
+import type { Span } from '../../market/time.js';
+import type { Database } from '../client/database.js';
+import { asMs, during, literal } from '../client/sql.js';
+import { ALL_TABLES } from './migrations.js';
+import { addUnits, startOfPartition, type Unit } from './partition-units.js';
+import { readNames } from './shapes.js';
+import type { Table } from './table.js';
+import { TICKS } from './tables.js';
+
+/** A partition of `ticks` in QuestDB's own format. */
+export interface NativePartition extends Span {
+  readonly rows: number;
+}
+
+/** How many memory mappings QuestDB needs to read all of Tickwell's tables, and how many its host allows it. */
+export interface MappingUse {
+  readonly partitions: ReadonlyMap<Table, number>;
+  readonly needed: number;
+  readonly limit: number;
+}
+
+/** Linux's default, which is assumed if QuestDB cannot be asked. */
+const DEFAULT_MAPPING_LIMIT = 65_530;
+/** QuestDB reports its limit only if that is below this one, which it recommends. */
+const RECOMMENDED_MAPPING_LIMIT = 1_048_576;
+
+/** The native partitions are given oldest first, and without the table's last, which is being written. */
+export async function readTickPartitions(database: Database): Promise<{ count: number; native: NativePartition[] }> {
+  const rows = await database.query<[Unit, number | null, number, boolean, boolean]>(
+    `SELECT partitionBy, ${asMs('minTimestamp')}, numRows, active, isParquet OR readOnly ` +
+      `FROM ${partitionsOf(database, TICKS)} WHERE attached`,
+  );
+  // Late rows can split a partition into several pieces, which are converted together.
+  const native = new Map<number, NativePartition>();
+  for (const [unit, firstMs, count, isActive, isFinished] of rows) {
+    if (isFinished || firstMs === null) continue;
+    const fromMs = startOfPartition(firstMs, unit);
+    const total = count + (native.get(fromMs)?.rows ?? 0);
+    if (isActive) native.delete(fromMs);
+    else native.set(fromMs, { fromMs, untilMs: addUnits(fromMs, 1, unit) - 1, rows: total });
+  }
+  return { count: rows.length, native: [...native.values()] };
+}
+
+/** The statement names a span: one that named a partition would suspend the table if the TTL had just dropped that. */
+export function conversionToParquet(database: Database, span: Span): string {
+  return `ALTER TABLE ${database.sqlName(TICKS)} CONVERT PARTITION TO PARQUET WHERE ${during(span)}`;
+}
+
+/** A query maps each file of each partition that it opens, and keeps them mapped. QuestDB crashes when it runs out. */
+export async function readMappingUse(database: Database): Promise<MappingUse> {
+  const names = await readNames(database);
+  const partitions = new Map<Table, number>();
+  let needed = 0;
+  for (const table of ALL_TABLES.filter((each) => names.has(database.nameOf(each).toLowerCase()))) {
+    // A text column has a second file, of offsets. A Parquet partition is one file.
+    const files = table.columns.length + table.columns.filter(({ type }) => type === 'VARCHAR').length;
+    const groups = await database.query<[boolean, number]>(
+      `SELECT isParquet, count() FROM ${partitionsOf(database, table)} WHERE attached`,
+    );
+    partitions.set(table, 0);
+    for (const [isParquet, count] of groups) {
+      partitions.set(table, (partitions.get(table) ?? 0) + count);
+      needed += count * (isParquet ? 1 : files);
+    }
+  }
+  return { partitions, needed, limit: await readMappingLimit(database) };
+}
+
+async function readMappingLimit(database: Database): Promise<number> {
+  const warnings = await database.readWarnings();
+  if (warnings === undefined) return DEFAULT_MAPPING_LIMIT;
+  const [, current] = /max_map_count[^"]*current=(\d+)/.exec(warnings) ?? [];
+  return current === undefined ? RECOMMENDED_MAPPING_LIMIT : Number(current);
+}
+
+function partitionsOf(database: Database, table: Table): string {
+  return `table_partitions(${literal(database.nameOf(table))})`;
+}

@@ -1,0 +1,80 @@
+import type { Database } from '../client/database.js';
+import { identifier } from '../client/sql.js';
+import { isDecimal, type Table } from './table.js';
+import { BARS, GAPS } from './tables.js';
+
+export interface View {
+  /** Without the prefix. */
+  readonly name: string;
+  select(database: Database): string;
+}
+
+type LongerLength = '5m' | '1h' | '1d';
+
+/** The table with its decimals as DOUBLE, which charts can draw and everyday SQL can compare with. */
+export function doubleView(table: Table): View {
+  return {
+    name: `${table.name}_view`,
+    select: (database) => `SELECT ${doubleColumns(table)} FROM ${database.sqlName(table)} t`,
+  };
+}
+
+export const BARS_VIEW: View = {
+  name: `${BARS.name}_view`,
+  select: (database) => withHasGap(database, doubleColumns(BARS), database.sqlName(BARS), '1m'),
+};
+
+/**
+ * Longer bars, in UTC. They are DOUBLE only: QuestDB's first() and last() can pick the wrong row of a DECIMAL.
+ *
+ * QuestDB applies a query's condition on `ts` only after it has summed up all of the minutes. A query that declares
+ * `@bars_from` reads them only from the bar that holds that time.
+ */
+export function longerBarsView(length: LongerLength): View {
+  return {
+    name: `bars_${length}_view`,
+    select: (database) => {
+      const bars = `(
+        SELECT ts, venue, symbol,
+          first(open::double) AS open, max(high::double) AS high, min(low::double) AS low, last(close::double) AS close,
+          sum(volume::double) AS volume, sum(quote_volume::double) AS quote_volume,
+          CASE WHEN count(buy_volume::double) = count() THEN sum(buy_volume::double) END AS buy_volume,
+          sum(trades) AS trades
+        FROM ${database.sqlName(BARS)}
+        WHERE ts >= timestamp_floor('${length}', @bars_from::timestamp)
+        SAMPLE BY ${length} ALIGN TO CALENDAR)`;
+      const columns = BARS.columns.map(({ name }) => `t.${identifier(name)} AS ${identifier(name)}`);
+      const select = withHasGap(database, columns.join(', '), bars, length);
+      return `DECLARE OVERRIDABLE @bars_from := '1970-01-01' ${select} ORDER BY t.ts`;
+    },
+  };
+}
+
+/**
+ * Says of each bar whether an unfilled gap overlaps its whole length, not only the minutes that have ticks. Both ends of
+ * a gap count, and they can be the wrong way round where times do not rise with ids.
+ *
+ * Each gap answers for the bars from its own first to the next gap's, with the latest end of any gap so far. A bar thus
+ * joins one gap at most and needs no GROUP BY, so `ORDER BY ts DESC LIMIT 10` joins ten bars and not the whole table.
+ */
+function withHasGap(database: Database, columns: string, bars: string, length: LongerLength | '1m'): string {
+  const inOrder = 'PARTITION BY venue, symbol ORDER BY first_bar';
+  return `
+    SELECT ${columns}, g.first_bar IS NOT NULL AS has_gap
+    FROM ${bars} t
+    LEFT JOIN (
+      SELECT venue, symbol, first_bar, lead(first_bar) OVER (${inOrder}) AS next_first_bar,
+        max(latest) OVER (${inOrder} ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS latest_so_far
+      FROM (
+        SELECT venue, symbol, timestamp_floor('${length}', CASE WHEN until < ts THEN until ELSE ts END) AS first_bar,
+          max(CASE WHEN until < ts THEN ts ELSE coalesce(until, '9999-01-01'::timestamp) END) AS latest
+        FROM ${database.sqlName(GAPS)} WHERE feed = 'ticks' AND status != 'filled')) g
+      ON t.venue = g.venue AND t.symbol = g.symbol AND t.ts >= g.first_bar AND t.ts <= g.latest_so_far
+      AND (g.next_first_bar IS NULL OR t.ts < g.next_first_bar)`;
+}
+
+function doubleColumns({ columns }: Table): string {
+  return columns
+    .map((column) => `t.${identifier(column.name)}${isDecimal(column) ? '::double' : ''} AS ${identifier(column.name)}`)
+    .join(', ');
+}

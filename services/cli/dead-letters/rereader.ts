@@ -1,0 +1,53 @@
+import { withSession } from '../../../libs/capture/transport/with-session.js';
+import type { VenueConfig } from '../../../libs/config/index.js';
+import { BadInput } from '../../../libs/market/bad-input.js';
+import { isNotice } from '../../../libs/market/dead-letter.js';
+import { parseMessage, readRecord } from '../../../libs/market/read-record.js';
+import type { DeadLetter } from '../../../libs/market/records.js';
+import { type RecordOf, SINK_TOPICS, type Topic } from '../../../libs/market/topics.js';
+import type { StoredTopic } from '../../../libs/questdb/queries/stored-records.js';
+import { describeError } from '../../../libs/runtime/errors.js';
+import type { Adapter } from '../../../libs/venues/contract.js';
+import { createAdapter } from '../../../libs/venues/registry.js';
+import { safe } from '../terminal.js';
+
+/** Reads the payloads of dead letters again, as whoever set them aside would now. */
+export class Rereader {
+  readonly #venues: ReadonlyMap<string | undefined, { config: VenueConfig; protocol: Adapter }>;
+  readonly #asked = new Set<VenueConfig>();
+
+  constructor(venues: readonly VenueConfig[]) {
+    this.#venues = new Map(venues.map((config) => [config.name, { config, protocol: createAdapter(config) }]));
+  }
+
+  /** A row can name its instrument by a number that was not listed at the time, so its venue is asked once more. */
+  async prepare(letters: readonly DeadLetter[]): Promise<void> {
+    for (const letter of letters.filter(({ stage, symbol }) => stage === 'decode' && symbol === undefined)) {
+      const venue = this.#venues.get(letter.venue);
+      if (!venue?.protocol.rereadNeedsInstruments || this.#asked.has(venue.config)) continue;
+      this.#asked.add(venue.config);
+      await withSession(venue.config, (session) => session.instruments(), venue.protocol).catch((error: unknown) =>
+        console.error(safe(`Could not read the instruments. ${describeError(error)}`)),
+      );
+    }
+  }
+
+  /** Throws BadInput. */
+  read(letter: DeadLetter): { topic: StoredTopic; record: RecordOf<Topic> } {
+    if (letter.truncated) throw new BadInput('only the start of its payload was kept');
+    if (isNotice(letter))
+      throw new BadInput(`it holds no record to store; dismiss it once it is dealt with: ${letter.reason}`);
+    if (letter.stage !== 'decode') {
+      const topic = SINK_TOPICS.find((name) => name === letter.feed) as StoredTopic | undefined;
+      if (topic === undefined) throw new BadInput(`${letter.feed} is no topic that a sink reads`);
+      return { topic, record: readRecord(topic, parseMessage(Buffer.from(letter.payload)), Date.now()) };
+    }
+    const venue = this.#venues.get(letter.venue);
+    if (!venue) {
+      throw new BadInput(`reading it needs the venue ${letter.venue ?? ''}, with its secrets, in the configuration`);
+    }
+    const item = venue.protocol.reread(letter, Date.now());
+    if (item.kind === 'malformed') throw new BadInput(item.reason);
+    return { topic: item.feed, record: item.record };
+  }
+}

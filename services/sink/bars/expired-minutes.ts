@@ -1,0 +1,148 @@
+import { BarFold, differingFigures, type MinuteBar, type Trade } from '../../../libs/market/bar.js';
+import { EXPIRED_MINUTE, type SetAside } from '../../../libs/market/dead-letter.js';
+import { fromUnits } from '../../../libs/market/decimal.js';
+import { type KeptTrade, standingTrade } from '../../../libs/market/repeats.js';
+import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../libs/market/tick.js';
+import { isoTime, minuteOf } from '../../../libs/market/time.js';
+import { type Minute, minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
+import { chunks, getOrCreate } from '../../../libs/runtime/collections.js';
+
+/** What the tables have of a minute. */
+export interface StoredMinute {
+  readonly bar: MinuteBar | undefined;
+  readonly ticks: readonly Trade[];
+  /** Whether none of its ticks has expired yet. */
+  readonly hasAllTicks: boolean;
+}
+
+interface Entry extends Minute {
+  readonly trades: Map<string, KeptTrade[]>;
+  fold?: BarFold;
+  storedBar?: MinuteBar;
+  /** Whether the fold holds every trade that the stored bar counts, and so may replace it. */
+  isComplete: boolean;
+}
+
+/** A minute that has had no new tick for this long is taken to have had them all. */
+const QUIET_MS = 3000;
+const MOST_TRADES = 100_000;
+/** A minute takes about as much memory as this many trades. */
+const TRADES_PER_MINUTE = 10;
+const TRADES_PER_LETTER = 300;
+
+/**
+ * Folds the bars of minutes whose ticks the table's TTL may drop at any moment, so that they cannot be folded from it.
+ *
+ * A stored bar does not say which trades it counts. The arriving ticks are therefore folded apart, and once their fold
+ * equals the stored bar they are known to be its trades, and any further tick is new. If that never happens, the bar
+ * stays as it is and the ticks become a dead letter.
+ */
+export class ExpiredMinutes {
+  readonly #entries = new Map<string, Entry>();
+  readonly #changed = new Set<Entry>();
+  /** The minutes that are still getting ticks, with the times of the first and the last of those. */
+  readonly #active = new Map<Entry, { readonly sinceMs: number; lastMs: number }>();
+  #size = 0;
+
+  /** No offset that was read since this time may be committed: a sink could not go on from the middle of a minute. */
+  get activeSinceMs(): number {
+    return this.#active.values().next().value?.sinceMs ?? Infinity;
+  }
+
+  /** How many minutes have had ticks since the results were last taken. */
+  get changed(): number {
+    return this.#changed.size;
+  }
+
+  has(minute: Minute): boolean {
+    return this.#entries.has(minuteKey(minute));
+  }
+
+  /** Must come before a batch's ticks of the minute, as another sink may have written its bar since the last batch. */
+  open({ venue, symbol, startMs }: Minute, { bar, ticks, hasAllTicks }: StoredMinute, nowMs: number): void {
+    const key = minuteKey({ venue, symbol, startMs });
+    const isNew = !this.#entries.has(key);
+    const entry = getOrCreate(this.#entries, key, (): Entry => ({
+      venue,
+      symbol,
+      startMs,
+      trades: new Map(),
+      isComplete: false,
+    }));
+    entry.storedBar = bar;
+    entry.isComplete = !bar || (entry.isComplete && bar.trades <= (entry.fold?.trades ?? 0)) || equalsStoredBar(entry);
+    this.#changed.add(entry);
+    if (!isNew) return;
+    this.#size += TRADES_PER_MINUTE;
+    entry.isComplete ||= hasAllTicks;
+    for (const tick of ticks) this.add(tick, nowMs);
+  }
+
+  /** The trade that the tick repeats or contradicts. */
+  find(tick: Trade): KeptTrade | undefined {
+    const { venue, symbol, tradeId, tradedAtMs } = tick;
+    const starts = new Set([-SAME_TRADE_WITHIN_MS, SAME_TRADE_WITHIN_MS].map((byMs) => minuteOf(tradedAtMs + byMs)));
+    const entries = [...starts].map((startMs) => this.#entries.get(minuteKey({ venue, symbol, startMs })));
+    return standingTrade(
+      tick,
+      entries.flatMap((entry) => entry?.trades.get(tradeId) ?? []),
+    );
+  }
+
+  add(tick: Trade, nowMs: number): void {
+    const { venue, symbol, tradeId, tradedAtMs, price, quantity } = tick;
+    const entry = this.#entries.get(minuteKey({ venue, symbol, startMs: minuteOf(tradedAtMs) }));
+    if (!entry) throw new Error(`the minute of ${isoTime(tradedAtMs)} was not opened`);
+    // Nearly every id has one trade, and `push` would reserve room for many more.
+    entry.trades.set(tradeId, (entry.trades.get(tradeId) ?? []).concat({ tradedAtMs, price, quantity }));
+    this.#size++;
+    if (entry.fold) entry.fold.add(tick);
+    else entry.fold = BarFold.open(entry.startMs, tick);
+    entry.isComplete ||= equalsStoredBar(entry);
+    entry.fold.detach();
+    getOrCreate(this.#active, entry, () => ({ sinceMs: nowMs, lastMs: nowMs })).lastMs = nowMs;
+  }
+
+  /** The bars to write and the letters to set aside. They are given again until `done` has been called. */
+  takeResults(nowMs: number): { bars: BarFold[]; letters: SetAside[]; done: () => void } {
+    const quiet = [...this.#active].filter(([, { lastMs }]) => nowMs - lastMs >= QUIET_MS).map(([entry]) => entry);
+    return {
+      bars: [...this.#changed].flatMap(({ isComplete, fold }) => (isComplete && fold ? fold : [])),
+      letters: quiet.filter(({ isComplete }) => !isComplete).flatMap(lettersOf),
+      done: () => {
+        this.#changed.clear();
+        for (const entry of quiet) this.#active.delete(entry);
+        for (const [key, entry] of this.#entries) {
+          const isWorthKeeping = entry.isComplete && this.#size <= MOST_TRADES;
+          if (isWorthKeeping || this.#active.has(entry)) continue;
+          this.#entries.delete(key);
+          this.#size -= TRADES_PER_MINUTE + (entry.fold?.trades ?? 0);
+        }
+      },
+    };
+  }
+}
+
+function equalsStoredBar({ fold, storedBar }: Entry): boolean {
+  return !!storedBar && fold?.trades === storedBar.trades && differingFigures(fold.toBar(), storedBar).length === 0;
+}
+
+function lettersOf({ venue, symbol, startMs, trades }: Entry): SetAside[] {
+  const ticks = [...trades].flatMap(([tradeId, kept]) =>
+    kept.map(({ tradedAtMs, price, quantity }) => ({
+      tradeId,
+      tradedAtMs,
+      price: fromUnits(price, TICK_DIGITS),
+      quantity: fromUnits(quantity, TICK_DIGITS),
+    })),
+  );
+  return [...chunks(ticks, TRADES_PER_LETTER)].map((part) => ({
+    source: 'ticks/expired',
+    feed: 'ticks',
+    stage: 'validate',
+    reason: `${EXPIRED_MINUTE} ${isoTime(startMs)}, so it is not known whether its bar counts these trades`,
+    payload: JSON.stringify({ venue, symbol, startMs, ticks: part }),
+    about: { venue, symbol },
+    atMs: Date.now(),
+  }));
+}

@@ -1,0 +1,29 @@
+import { isoTime } from '../../../libs/market/time.js';
+import { QuestDbFailure } from '../../../libs/questdb/client/failures.js';
+import type { Minute } from '../../../libs/questdb/queries/stored-bars.js';
+import type { SinkContext } from '../context.js';
+
+/**
+ * Reads the minutes, but leaves out with a warning each whose rows make no sense, as when someone has inserted a tick
+ * without a price. Those are found by halving. A failure of QuestDB itself is thrown, as it can pass.
+ */
+export async function skippingUnreadable<Wanted extends Minute, Found>(
+  context: Pick<SinkContext, 'log' | 'signal'>,
+  minutes: readonly Wanted[],
+  read: (minutes: readonly Wanted[]) => Promise<Found[]>,
+): Promise<Found[]> {
+  try {
+    return await read(minutes);
+  } catch (error) {
+    const [first, second] = minutes;
+    if (error instanceof QuestDbFailure || context.signal.aborted || !first) throw error;
+    if (!second) {
+      const { venue, symbol, startMs } = first;
+      context.log.warn({ venue, symbol, minute: isoTime(startMs), error }, "cannot read a minute's rows; skipping it");
+      return [];
+    }
+    const half = minutes.length >> 1;
+    const earlier = await skippingUnreadable(context, minutes.slice(0, half), read);
+    return earlier.concat(await skippingUnreadable(context, minutes.slice(half), read));
+  }
+}

@@ -1,0 +1,97 @@
+import { isoTime, MINUTE_MS } from '../../../libs/market/time.js';
+import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import {
+  conversionToParquet,
+  type NativePartition,
+  readTickPartitions,
+} from '../../../libs/questdb/schema/partitions.js';
+import { TICKS } from '../../../libs/questdb/schema/tables.js';
+import { repeatEvery } from '../../../libs/runtime/retry.js';
+import { sleep } from '../../../libs/runtime/wait.js';
+import { throttledWarning } from '../../../libs/telemetry/logger.js';
+import type { SinkContext } from '../context.js';
+
+// While QuestDB converts a partition, it shows no new row of the table. That takes about a second for each million
+// rows, and 10 ms for each partition, so the work goes in small steps with longer pauses between them.
+const ROWS_PER_STEP = 500_000;
+const PARTITIONS_PER_STEP = 50;
+const PAUSE_PER_STEP_MS = 3;
+const MOST_ROWS_OF_PARTITION = 5_000_000;
+/** Listing the partitions opens each of them, so a large table is listed less often. */
+const PAUSE_PER_PARTITION_MS = 10;
+const REPEAT_WARNING_MS = 60 * MINUTE_MS;
+
+/** Turns the partitions of `ticks` that are older than `compressAfter` into Parquet. Several sinks may do so at once. */
+export class Compressor {
+  /** How many rows each partition had at the last look, by its start. */
+  #rowsSeen = new Map<number, number>();
+  readonly #warnOfSize: ReturnType<typeof throttledWarning>;
+
+  constructor(private readonly context: SinkContext) {
+    this.#warnOfSize = throttledWarning(
+      context.log,
+      'a partition of ticks is too large to be compressed without holding up live ticks; run the statement at a quiet time',
+      REPEAT_WARNING_MS,
+    );
+  }
+
+  async run(): Promise<void> {
+    const { config, signal, log } = this.context;
+    const { compressAfterMs } = config.questdb;
+    if (compressAfterMs === undefined) return;
+    const warn = throttledWarning(log, 'cannot compress old ticks yet', REPEAT_WARNING_MS);
+    await repeatEvery(
+      config.sink.auditIntervalMs,
+      signal,
+      () => this.#compressBefore(Date.now() - compressAfterMs),
+      (error) => warn({ error }),
+    );
+  }
+
+  async #compressBefore(limitMs: number): Promise<void> {
+    const { database, log, signal } = this.context;
+    const { count, native } = await readTickPartitions(database);
+    const old = native.filter(({ untilMs }) => untilMs < limitMs);
+    const tooLarge = old.find(({ rows }) => rows > MOST_ROWS_OF_PARTITION);
+    if (tooLarge) this.#warnOfSize({ rows: tooLarge.rows, statement: conversionToParquet(database, tooLarge) });
+    // One that is still growing is being backfilled, and each further write would have to rewrite part of its file.
+    const isReady = ({ fromMs, rows }: NativePartition): boolean =>
+      rows <= MOST_ROWS_OF_PARTITION && rows === this.#rowsSeen.get(fromMs);
+    const steps = planSteps(old, isReady);
+    this.#rowsSeen = new Map(native.map(({ fromMs, rows }) => [fromMs, rows]));
+    for (const step of steps) {
+      // A backlog of live ticks goes first.
+      await untilApplied(database, [TICKS]);
+      const startedAtMs = performance.now();
+      await database.query(conversionToParquet(database, step));
+      await untilApplied(database, [TICKS]);
+      log.info({ from: isoTime(step.fromMs), until: isoTime(step.untilMs), rows: step.rows }, 'compressed old ticks');
+      await sleep((performance.now() - startedAtMs) * PAUSE_PER_STEP_MS, signal);
+    }
+    await sleep(count * PAUSE_PER_PARTITION_MS, signal);
+  }
+}
+
+/** Joins neighbouring partitions that are ready into steps of a bounded size. */
+export function planSteps(
+  partitions: readonly NativePartition[],
+  isReady: (partition: NativePartition) => boolean,
+): NativePartition[] {
+  const steps: NativePartition[] = [];
+  let joined = 0;
+  for (const partition of partitions) {
+    if (!isReady(partition)) {
+      joined = 0;
+      continue;
+    }
+    const last = joined > 0 && joined < PARTITIONS_PER_STEP ? steps.at(-1) : undefined;
+    if (last && last.rows + partition.rows <= ROWS_PER_STEP) {
+      steps[steps.length - 1] = { fromMs: last.fromMs, untilMs: partition.untilMs, rows: last.rows + partition.rows };
+      joined++;
+    } else {
+      steps.push(partition);
+      joined = 1;
+    }
+  }
+  return steps;
+}

@@ -1,0 +1,31 @@
+import { surveyCluster } from '../../../libs/kafka/admin/survey.js';
+import { ALL_TOPICS } from '../../../libs/kafka/topics.js';
+import { MINUTE_MS } from '../../../libs/market/time.js';
+import type { Gauge } from '../../../libs/telemetry/metrics.js';
+import type { SinkContext } from '../context.js';
+
+/** Reports how many replicas each topic has, beside how many it should have. Either is NaN while it is unknown. */
+export class ReplicaWatch {
+  readonly #replicas: Gauge;
+  readonly #wanted: Gauge;
+  #lookAtMs = 0;
+
+  constructor(private readonly context: SinkContext) {
+    const { metrics } = context;
+    this.#replicas = metrics.gauge('kafka_topic_replicas', 'The replicas that a topic was given.', ['topic']);
+    this.#wanted = metrics.gauge('kafka_wanted_replicas', 'The replicas that each topic should have.');
+    for (const topic of ALL_TOPICS) this.#replicas.set({ topic }, NaN);
+    this.#wanted.set(NaN);
+  }
+
+  /** Replicas seldom change, so once the topics are there, most calls do nothing. */
+  async look(): Promise<void> {
+    if (performance.now() < this.#lookAtMs) return;
+    const { config, log } = this.context;
+    const { wantedReplicas, topics } = await surveyCluster(config.kafka, log, { plansMissing: false });
+    this.#wanted.set(wantedReplicas);
+    for (const { topic, replicas = NaN } of topics) this.#replicas.set({ topic }, replicas);
+    if (topics.some(({ topic, replicas }) => topic === 'ticks' && replicas))
+      this.#lookAtMs = performance.now() + MINUTE_MS;
+  }
+}

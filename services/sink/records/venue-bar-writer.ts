@@ -1,0 +1,72 @@
+import type { VenueBar } from '../../../libs/market/records.js';
+import { HOUR_MS, isoTime } from '../../../libs/market/time.js';
+import { findDisagreements } from '../../../libs/questdb/queries/disagreements.js';
+import { minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
+import type { Table } from '../../../libs/questdb/schema/table.js';
+import { VENUE_BARS } from '../../../libs/questdb/schema/tables.js';
+import { chunks, firstOf } from '../../../libs/runtime/collections.js';
+import { throttledWarning } from '../../../libs/telemetry/logger.js';
+import { skippingUnreadable } from '../bars/unreadable-minutes.js';
+import type { SinkContext } from '../context.js';
+import type { RecordWriter } from '../pipeline/record-writer.js';
+
+interface Unconfirmed {
+  readonly candle: VenueBar;
+  readonly arrivedAtMs: number;
+  timesContradicted: number;
+}
+
+const MOST_UNCONFIRMED = 50_000;
+const CANDLES_PER_LOOK = 10_000;
+const CANDLES_PER_PAGE = 2000;
+// The minute's ticks may still be on their way at the first looks.
+const CONTRADICTIONS_TO_COUNT = 3;
+
+/** Stores the venues' own candles, and compares each with our bar until they agree or an hour has passed. */
+export class VenueBarWriter implements RecordWriter<VenueBar> {
+  readonly tables: readonly Table[] = [VENUE_BARS];
+  /** The one that was compared longest ago comes first. */
+  readonly #unconfirmed = new Map<string, Unconfirmed>();
+  readonly #warn: ReturnType<typeof throttledWarning>;
+
+  constructor(private readonly context: SinkContext) {
+    this.#warn = throttledWarning(context.log, "a bar disagrees with the venue's candle");
+  }
+
+  async write(candles: readonly VenueBar[]): Promise<void> {
+    await this.context.database.append(VENUE_BARS, candles);
+    for (const candle of candles) {
+      if (this.#unconfirmed.size >= MOST_UNCONFIRMED) break;
+      const timesContradicted = this.#unconfirmed.get(minuteKey(candle))?.timesContradicted ?? 0;
+      this.#unconfirmed.set(minuteKey(candle), { candle, arrivedAtMs: Date.now(), timesContradicted });
+    }
+  }
+
+  async compare(): Promise<void> {
+    for (const page of chunks(firstOf(this.#unconfirmed, CANDLES_PER_LOOK), CANDLES_PER_PAGE)) {
+      await this.#comparePage(page);
+    }
+    const entries = [...this.#unconfirmed.values()];
+    this.context.metrics.disagreeing.set(
+      entries.filter(({ timesContradicted }) => timesContradicted >= CONTRADICTIONS_TO_COUNT).length,
+    );
+  }
+
+  async #comparePage(entries: readonly [string, Unconfirmed][]): Promise<void> {
+    const { database, metrics } = this.context;
+    const candles = entries.map(([, { candle }]) => candle);
+    const disagreements = await skippingUnreadable(this.context, candles, (some) => findDisagreements(database, some));
+    const found = new Map(disagreements.map((each) => [each.candle, each.figures]));
+    for (const [key, entry] of entries) {
+      if (this.#unconfirmed.get(key) !== entry) continue;
+      this.#unconfirmed.delete(key);
+      const figures = found.get(entry.candle);
+      if (!figures || Date.now() - entry.arrivedAtMs > HOUR_MS) continue;
+      this.#unconfirmed.set(key, entry);
+      if (++entry.timesContradicted !== CONTRADICTIONS_TO_COUNT) continue;
+      const { venue, symbol, startMs } = entry.candle;
+      metrics.disagreements.inc();
+      this.#warn({ venue, symbol, minute: isoTime(startMs), figures });
+    }
+  }
+}
