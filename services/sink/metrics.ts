@@ -1,9 +1,10 @@
-import type { Topic } from '../../libs/market/topics.js';
+import { SINK_TOPICS } from '../../libs/market/topics.js';
 import { ALL_TABLES, BOOKKEEPING_TABLES } from '../../libs/questdb/schema/migrations.js';
 import { type Counter, type Gauge, type Histogram, Metrics } from '../../libs/telemetry/metrics.js';
 
 const DELAY_BUCKETS_SECONDS = [0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800];
 
+/** The sink's metrics. Each series exists from the start, so that an alert can see its first increase. */
 export class SinkMetrics extends Metrics {
   readonly rowsWritten: Counter = this.counter('sink_rows_written_total', 'Rows that QuestDB accepted.', ['table']);
   readonly repeats: Counter = this.counter('sink_repeats_total', 'Ticks dropped as repeats of a stored trade.');
@@ -43,7 +44,7 @@ export class SinkMetrics extends Metrics {
   );
   readonly disagreeing: Gauge = this.gauge('bars_disagreeing', 'Minutes found so in the last hour that still do.');
 
-  constructor(topics: readonly Topic[]) {
+  constructor() {
     super();
     for (const { name: table } of ALL_TABLES) this.rowsWritten.inc({ table }, 0);
     for (const { name: table } of [...ALL_TABLES, ...BOOKKEEPING_TABLES]) {
@@ -51,12 +52,13 @@ export class SinkMetrics extends Metrics {
       this.suspended.set({ table }, 0);
       this.unapplied.set({ table }, 0);
     }
-    for (const topic of topics) {
+    for (const topic of SINK_TOPICS) {
       this.lag.set({ topic }, 0);
       this.skippedOffsets.inc({ topic }, 0);
     }
     for (const stage of ['decode', 'validate', 'store']) this.deadLetters.inc({ stage }, 0);
-    // Unknown until the ledger has been read. A zero would make every old loss look new after a restart.
+    // These are unknown until the ledger has been read. Starting at zero would make every old loss look new after a
+    // restart.
     for (const status of ['open', 'filled', 'lost']) this.gaps.set({ status }, NaN);
     this.lostTrades.set(NaN);
   }

@@ -1,235 +1,176 @@
 import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
 import { GroupReader } from '../../libs/kafka/consumer/group-reader.js';
 import { reportBlockedTopics } from '../../libs/kafka/metrics.js';
-import { Publishers } from '../../libs/kafka/producer/publishers.js';
 import { SAME_TRADE_WITHIN_MS } from '../../libs/market/tick.js';
-import { MINUTE_MS } from '../../libs/market/time.js';
-import { SINK_TOPICS } from '../../libs/market/topics.js';
-import { Database } from '../../libs/questdb/client/database.js';
-import { QuestDbFailure, WrongTable } from '../../libs/questdb/client/failures.js';
-import { type Minute, readNewestBars } from '../../libs/questdb/queries/stored-bars.js';
+import type { Topic } from '../../libs/market/topics.js';
+import { WrongTable } from '../../libs/questdb/client/failures.js';
 import { FILLS, ORDERS, QUOTES, STATS } from '../../libs/questdb/schema/record-tables.js';
 import { childController } from '../../libs/runtime/abort.js';
-import { getOrCreate } from '../../libs/runtime/collections.js';
-import { ignore } from '../../libs/runtime/errors.js';
 import { repeatEvery, retryUntilSuccess } from '../../libs/runtime/retry.js';
 import { finishesWithin, unlessAborted, untilAborted } from '../../libs/runtime/wait.js';
-import { throttledWarning } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
-import { BarAudit } from './bars/bar-audit.js';
-import { BarFeed } from './bars/bar-feed.js';
-import type { SinkContext } from './context.js';
-import { SinkMetrics } from './metrics.js';
-import { Compressor } from './monitors/compressor.js';
-import { LossWatch } from './monitors/loss-watch.js';
-import { MappingWatch } from './monitors/mapping-watch.js';
-import { OffsetWatch } from './monitors/offset-watch.js';
-import { ReplicaWatch } from './monitors/replica-watch.js';
-import { TableWatch } from './monitors/table-watch.js';
-import { WalWatch } from './monitors/wal-watch.js';
+import { BarWriter } from './bars/bar-writer.js';
+import { createContext, type SinkContext } from './context.js';
+import { LossMonitor } from './losses/loss-monitor.js';
+import type { SinkMetrics } from './metrics.js';
+import { MappingMonitor } from './monitors/mapping-monitor.js';
+import { OffsetMonitor } from './monitors/offset-monitor.js';
+import { ReplicaMonitor } from './monitors/replica-monitor.js';
+import { WalMonitor } from './monitors/wal-monitor.js';
+import type { RecordWriter } from './pipeline/record-writer.js';
 import { TopicPipeline } from './pipeline/topic-pipeline.js';
-import { DeadLetters } from './records/dead-letter-writer.js';
+import { DeadLetterWriter } from './records/dead-letter-writer.js';
 import { GapLedger } from './records/gap-ledger.js';
 import { MergingWriter, replacingWriter } from './records/row-writers.js';
 import { VenueBarWriter } from './records/venue-bar-writer.js';
+import { Compressor } from './tables/compressor.js';
+import { SchemaUpdater } from './tables/schema-updater.js';
+import { MarketCache } from './ticks/market-cache.js';
 import { TickWriter } from './ticks/tick-writer.js';
 
-const FINISH_TIMEOUT_MS = 15_000;
-/** However long `sink.auditInterval` is, a table that has changed is noticed this soon. */
-const LONGEST_TABLE_WATCH_MS = 5000;
-const INHERITED_BARS_MS = 2 * MINUTE_MS;
+const SHUTDOWN_TIMEOUT_MS = 15_000;
+/** The tables are checked at least this often, however long `sink.auditInterval` is. */
+const MAX_TABLE_CHECK_INTERVAL_MS = 5000;
 
-/** Reads the topics into QuestDB, and publishes the bars. */
+/**
+ * Reads the topics into QuestDB and publishes the bars. This class only connects the parts, and starts and stops them.
+ * To follow a tick, read pipeline/topic-pipeline.ts, then ticks/tick-writer.ts, then bars/bar-writer.ts.
+ */
 export class Sink implements Service {
-  readonly metrics: SinkMetrics = new SinkMetrics(SINK_TOPICS);
-  readonly #life = childController();
+  readonly metrics: SinkMetrics;
+  readonly #shutdown = childController();
   readonly #context: SinkContext;
-  readonly #lanes: readonly TopicPipeline<unknown>[];
+  readonly #pipelines: readonly TopicPipeline<unknown>[];
   readonly #reader: GroupReader;
-  readonly #ticks: TickWriter;
-  readonly #barFeed: BarFeed;
-  readonly #barAudit: BarAudit;
-  readonly #gaps: GapLedger;
-  readonly #venueBars: VenueBarWriter;
-  readonly #wal: WalWatch;
-  readonly #mappings: MappingWatch;
-  readonly #offsets: OffsetWatch;
-  readonly #replicas: ReplicaWatch;
-  readonly #losses: LossWatch;
-  readonly #onKafkaFailure: (error: unknown) => void;
-  #migrated = false;
-  #inheriting = false;
+  readonly #bars: BarWriter;
+  readonly #schema: SchemaUpdater;
+  readonly #wal: WalMonitor;
+  readonly #losses: LossMonitor;
+  readonly #backgroundTasks: readonly { run(): Promise<void> }[];
+  #hasTables = false;
 
-  constructor({ config, log, scrub }: ServiceOptions) {
-    const { signal } = this.#life;
-    const { metrics } = this;
-    const warnOfKafka = throttledWarning(log, 'Kafka failed; trying again');
-    const onFailure = (this.#onKafkaFailure = (error: unknown): void => warnOfKafka({ error }));
-    const warnOfRecord = throttledWarning(log, 'Kafka refused a record; it is set aside');
-    const publishers = new Publishers({
-      config: config.kafka,
-      log,
-      signal,
-      onFailure,
-      onSetAside: ({ feed, reason }) => warnOfRecord({ topic: feed, reason }),
-    });
-    const database = new Database(config.questdb, signal);
-    // Each table has a warning of its own, so that a lasting fault of one does not hide another's.
-    const warnings = new Map<string, ReturnType<typeof throttledWarning>>();
-    const onQuestDbFailure = (error: unknown): void => {
-      if (signal.aborted) return;
-      metrics.questDbFailures.inc();
-      const tables = error instanceof QuestDbFailure ? error.tables.join() : '';
-      getOrCreate(warnings, tables, () => throttledWarning(log, 'QuestDB failed; trying again'))({ error });
-    };
-    const tables = new TableWatch({ database, log, metrics }, (reason) => this.#reader.restart(reason));
-    const context: SinkContext = (this.#context = {
-      config,
-      log,
-      metrics,
-      signal,
-      database,
-      tables,
-      publisher: (topic) => publishers.of(topic),
-      onQuestDbFailure,
-    });
-    database.beforeWrite = (table) => tables.require(table);
-    database.onWritten = (table, rows) => metrics.rowsWritten.inc({ table: table.name }, rows);
+  constructor(options: ServiceOptions) {
+    const context = createContext(options, this.#shutdown.signal, (reason) => this.#reader.restart(reason));
+    const { config, log, metrics, database, publishers } = context;
+    this.#context = context;
+    this.metrics = metrics;
 
-    const deadLetters = new DeadLetters(context, scrub);
-    this.#ticks = new TickWriter(context, deadLetters, async (bars) => {
-      await Promise.all([this.#barFeed.publish(bars), this.#barAudit.watch(bars)]);
-    });
-    const tickLane = new TopicPipeline('ticks', this.#ticks, deadLetters, context);
-    const refold = (minute: Minute): void => {
-      this.#ticks.markDirty(minute);
-      tickLane.requestFlush();
-    };
-    this.#barFeed = new BarFeed(context, refold);
-    this.#barAudit = new BarAudit(context, refold);
-    this.#venueBars = new VenueBarWriter(context);
-    this.#gaps = new GapLedger(context, () => Promise.resolve((key) => this.#reader.ownsKey('gaps', key)));
-    this.#wal = new WalWatch(context);
-    this.#mappings = new MappingWatch(context);
-    this.#offsets = new OffsetWatch(context, SINK_TOPICS, deadLetters);
-    this.#replicas = new ReplicaWatch(context);
-    this.#lanes = [
-      tickLane,
-      new TopicPipeline('gaps', this.#gaps, deadLetters, context),
-      new TopicPipeline('venue-bars', this.#venueBars, deadLetters, context),
-      new TopicPipeline('quotes', replacingWriter(database, QUOTES), deadLetters, context),
-      new TopicPipeline('stats', replacingWriter(database, STATS), deadLetters, context),
-      new TopicPipeline('fills', new MergingWriter(database, FILLS, SAME_TRADE_WITHIN_MS), deadLetters, context),
-      new TopicPipeline('orders', new MergingWriter(database, ORDERS, 0), deadLetters, context),
-      new TopicPipeline('dead-letters', deadLetters, deadLetters, context),
-      new TopicPipeline('account-dead-letters', deadLetters, deadLetters, context),
-    ] as TopicPipeline<unknown>[];
-    this.#reader = new GroupReader(config.kafka, log, new Map(this.#lanes.map((lane) => [lane.topic, lane.inbox])), {
-      prepare: async () => {
-        await ensureAllTopics(config.kafka, log);
-        await this.#offsets.reportExpired();
+    const deadLetters = new DeadLetterWriter(context, options.scrub);
+    const pipeline = (topic: Topic, writer: RecordWriter<unknown>): TopicPipeline<unknown> =>
+      new TopicPipeline(topic, writer, deadLetters, context);
+    const markets = new MarketCache(database);
+    this.#bars = new BarWriter(context, markets, deadLetters, () => ticks.requestFlush());
+    const ticks = pipeline('ticks', new TickWriter(context, markets, this.#bars));
+    const gaps = new GapLedger(context, (key) => this.#reader.ownsKey('gaps', key));
+    const venueBars = new VenueBarWriter(context);
+    this.#pipelines = [
+      ticks,
+      pipeline('gaps', gaps),
+      pipeline('venue-bars', venueBars),
+      pipeline('quotes', replacingWriter(database, QUOTES)),
+      pipeline('stats', replacingWriter(database, STATS)),
+      pipeline('fills', new MergingWriter(database, FILLS, SAME_TRADE_WITHIN_MS)),
+      pipeline('orders', new MergingWriter(database, ORDERS, 0)),
+      pipeline('dead-letters', deadLetters),
+      pipeline('account-dead-letters', deadLetters),
+    ];
+
+    const offsets = new OffsetMonitor(context, deadLetters);
+    this.#reader = new GroupReader(
+      config.kafka,
+      log,
+      new Map(this.#pipelines.map((each) => [each.topic, each.input])),
+      {
+        prepare: async () => {
+          await ensureAllTopics(config.kafka, log);
+          await offsets.reportExpired();
+        },
+        joined: () => {
+          log.info('joined the consumer group');
+          // Another sink may have written these markets since this sink last read their partitions.
+          markets.clear();
+          this.#bars.onRebalance();
+        },
+        skipped: (...skip) => offsets.reportSkipped(...skip),
+        failed: (error) => {
+          metrics.consumerRestarts.inc();
+          context.onKafkaFailure(error);
+        },
       },
-      joined: () => {
-        log.info('joined the consumer group');
-        this.#ticks.forget();
-        this.#barFeed.rejoined();
-        this.#inheritBars(refold);
-      },
-      skipped: (...skip) => this.#offsets.reportSkipped(...skip),
-      failed: (error) => {
-        metrics.consumerRestarts.inc();
-        onFailure(error);
-      },
-    });
-    this.#losses = new LossWatch(context, deadLetters, this.#reader);
+    );
+
+    this.#schema = new SchemaUpdater(context);
+    this.#wal = new WalMonitor(context);
+    this.#losses = new LossMonitor(context, deadLetters, this.#reader);
+    const monitors = [new MappingMonitor(context), offsets, new ReplicaMonitor(context)];
+    this.#backgroundTasks = [this.#bars, gaps, venueBars, new Compressor(context), ...monitors];
+
     reportBlockedTopics(metrics, () => [...this.#reader.blockedTopics, ...publishers.blockedTopics]);
     metrics.gauge('sink_in_group', 'Whether the sink is a member of its consumer group.', [], (gauge) =>
       gauge.set(Number(this.#reader.joined)),
     );
     metrics.gauge('questdb_up', 'Whether QuestDB answers and takes the writes.', [], (gauge) =>
-      gauge.set(Number(this.#migrated && this.#wal.answers && !this.#lanes.some((lane) => lane.obstacle))),
+      gauge.set(Number(this.#hasTables && this.#wal.isReachable && !this.#pipelines.some(({ problem }) => problem))),
     );
   }
 
   obstacles(): string[] {
-    if (!this.#migrated) return ['waiting for QuestDB'];
+    if (!this.#hasTables) return ['waiting for QuestDB'];
     return [
       ...(this.#reader.joined ? [] : ['not in the Kafka consumer group']),
       ...this.#reader.blockedTopics.map((topic) => `cannot read ${topic} from Kafka`),
-      ...this.#context.tables.obstacles,
-      ...this.#wal.obstacles,
-      ...this.#lanes.flatMap((lane) => lane.obstacle ?? []),
+      ...this.#context.tables.problems,
+      ...this.#wal.problems,
+      ...this.#pipelines.flatMap(({ problem }) => problem ?? []),
     ];
   }
 
   async run(stop: AbortSignal): Promise<void> {
-    const { config, database, tables, log, signal, onQuestDbFailure } = this.#context;
+    const { config, database, log, signal, onQuestDbFailure } = this.#context;
     try {
-      await this.#migrate(stop);
-      const lanes = Promise.all(this.#lanes.map((lane) => lane.run(this.#reader, this.#losses)));
+      await this.#prepareTables(stop);
+      const writing = Promise.all(this.#pipelines.map((pipeline) => pipeline.run(this.#reader, this.#losses)));
       const reading = this.#reader.run(signal);
-      const { auditIntervalMs } = config.sink;
-      const watchMs = Math.min(auditIntervalMs, LONGEST_TABLE_WATCH_MS);
-      const chores = [
-        this.#barFeed.run(),
-        this.#gaps.run(),
-        this.#mappings.run(),
-        new Compressor(this.#context).run(),
-        repeatEvery(watchMs, signal, () => tables.look(), onQuestDbFailure),
-        repeatEvery(watchMs, signal, () => this.#wal.check(), onQuestDbFailure),
-        repeatEvery(watchMs, signal, () => this.#losses.look(), onQuestDbFailure),
-        repeatEvery(auditIntervalMs, signal, () => this.#barAudit.check(), onQuestDbFailure),
-        repeatEvery(auditIntervalMs, signal, () => this.#venueBars.compare(), onQuestDbFailure),
-        repeatEvery(auditIntervalMs, signal, () => this.#offsets.look(), this.#onKafkaFailure),
-        repeatEvery(auditIntervalMs, signal, () => this.#replicas.look(), this.#onKafkaFailure),
-      ];
-      await Promise.race([untilAborted(stop), lanes, Promise.all(chores)]);
+      const tableCheckMs = Math.min(config.sink.auditIntervalMs, MAX_TABLE_CHECK_INTERVAL_MS);
+      const background = Promise.all([
+        ...this.#backgroundTasks.map((task) => task.run()),
+        repeatEvery(tableCheckMs, signal, () => this.#schema.update(), onQuestDbFailure),
+        repeatEvery(tableCheckMs, signal, () => this.#wal.check(), onQuestDbFailure),
+        repeatEvery(tableCheckMs, signal, () => this.#losses.checkChanged(), onQuestDbFailure),
+      ]);
+      await Promise.race([untilAborted(stop), writing, background]);
 
+      // The sink leaves the consumer group last, because only a member can commit the offsets of the final writes.
       this.#reader.stopTaking();
-      for (const lane of this.#lanes) lane.close();
-      const finishing = lanes.then(() => this.#barFeed.finish());
-      if (!(await finishesWithin(finishing, FINISH_TIMEOUT_MS))) {
+      for (const pipeline of this.#pipelines) pipeline.close();
+      const finishing = writing.then(() => this.#bars.finish());
+      if (!(await finishesWithin(finishing, SHUTDOWN_TIMEOUT_MS))) {
         log.warn('stopping with offsets uncommitted; their messages will be read again');
       }
-      this.#life.abort();
+      this.#shutdown.abort();
       await reading;
     } catch (error) {
       if (!stop.aborted) throw error;
     } finally {
-      this.#life.abort();
+      this.#shutdown.abort();
       database.disconnect();
     }
   }
 
-  async #migrate(stop: AbortSignal): Promise<void> {
-    const { tables, onQuestDbFailure } = this.#context;
+  async #prepareTables(stop: AbortSignal): Promise<void> {
+    const prepare = async (): Promise<void> => {
+      await this.#schema.start();
+      // This must precede the first write. New ticks can make an emptied table look as if its TTL had removed the rows.
+      await this.#losses.checkChanged();
+    };
     await retryUntilSuccess(
-      // Once new ticks are written, a table that was emptied can look as if its old ticks had merely expired.
-      () =>
-        unlessAborted(
-          tables.start().then(() => this.#losses.look()),
-          stop,
-        ),
+      () => unlessAborted(prepare(), stop),
       stop,
       (error) => {
         if (error instanceof WrongTable) throw error;
-        onQuestDbFailure(error);
+        this.#context.onQuestDbFailure(error);
       },
     );
-    this.#migrated = true;
-  }
-
-  /** The sink that had these partitions may have left bars stale, unpublished or not yet closed. */
-  #inheritBars(refold: (minute: Minute) => void): void {
-    if (this.#inheriting) return;
-    this.#inheriting = true;
-    const { database, signal, onQuestDbFailure } = this.#context;
-    const retryIfPassing = (error: unknown): void => {
-      onQuestDbFailure(error);
-      if (!(error instanceof QuestDbFailure)) throw error;
-    };
-    retryUntilSuccess(() => readNewestBars(database, INHERITED_BARS_MS), signal, retryIfPassing)
-      .then((bars) => bars.forEach(refold), ignore)
-      .finally(() => (this.#inheriting = false));
+    this.#hasTables = true;
   }
 }

@@ -10,33 +10,37 @@ import type { SinkContext } from '../context.js';
 interface WrittenBar extends Minute {
   readonly trades: number;
   readonly writtenAtMs: number;
-  /** What the tables counted at the last look, if that was not `trades`. */
-  suspectCounts?: string;
+  /** The trade counts of the stored bar and of the stored ticks at the last check, if either differed from `trades`. */
+  mismatchedCounts?: string;
 }
 
 const WATCH_MS = 5 * MINUTE_MS;
-/** How many bars it holds of each kind, and how many of the confirmed ones it compares again at each look. */
+/** How many bars of each kind the audit keeps, and how many confirmed bars it compares again in one check. */
 const LIMITS = { unconfirmed: 30_000, confirmed: 30_000, rechecks: 5000 };
 
 /**
- * Compares the bars that this sink has written with the stored ticks, also after it has lost their partitions.
+ * Compares the trade count of each bar that this sink has written with the number of stored ticks, and has a wrong bar
+ * rebuilt. It goes on doing so after the sink has lost the bar's partition.
  *
- * Two sinks can store ticks of one minute, as when a symbol moves to another partition, and each then writes a bar that
- * lacks the other's. Whichever writes last finds that here, so no bar is forgotten before it has been confirmed once.
- * A frozen sink, or a request that timed out, can later put an old bar over it, so it is watched for a while longer.
+ * Two sinks can store ticks of the same minute, for example when a symbol moves to another partition. Each then writes
+ * a bar that lacks the other's ticks. The sink that writes last finds the mismatch here, which is why no bar is
+ * forgotten before it has been confirmed once. A frozen sink, or a request that timed out, can still overwrite it with
+ * an old bar later, so a confirmed bar is checked again for five minutes.
  */
 export class BarAudit {
   readonly #unconfirmed = new Map<string, WrittenBar>();
-  /** The one that was looked at longest ago comes first. */
+  /** The bar that was checked longest ago comes first. */
   readonly #confirmed = new Map<string, WrittenBar>();
 
   constructor(
     private readonly context: SinkContext,
-    private readonly refold: (minute: Minute) => void,
+    private readonly rebuild: (minute: Minute) => void,
     private readonly limits: typeof LIMITS = LIMITS,
   ) {}
 
-  /** If too many bars are waiting for the next look, it makes the writer wait while it compares the oldest. */
+  /**
+   * Adds bars that have just been stored. If too many are unconfirmed, the caller waits while the oldest are checked.
+   */
   async watch(bars: readonly MinuteBar[]): Promise<void> {
     const writtenAtMs = Date.now();
     for (const { venue, symbol, startMs, trades } of bars) {
@@ -49,7 +53,7 @@ export class BarAudit {
     if (excess <= 0) return;
     const oldest = firstOf(this.#unconfirmed.values(), Math.max(excess, this.limits.rechecks));
     try {
-      for (const { bar } of await this.#findSuspects(oldest)) this.#foldAgain(bar);
+      for (const { bar } of await this.#findMismatches(oldest)) this.#rebuildIfCurrent(bar);
     } catch (error) {
       this.context.onQuestDbFailure(error);
     }
@@ -59,52 +63,53 @@ export class BarAudit {
     const { log, metrics } = this.context;
     const bars = [...this.#unconfirmed.values(), ...firstOf(this.#confirmed.values(), this.limits.rechecks)];
     let stale = 0;
-    for (const { bar, inBar, inTicks } of await this.#findSuspects(bars)) {
+    for (const { bar, inBar, inTicks } of await this.#findMismatches(bars)) {
       const counts = `${inBar}/${inTicks}`;
-      // A bar trails its ticks while trades flow. It is wrong only if neither has moved since the last look.
-      if (bar.suspectCounts === counts && this.#foldAgain(bar) && inBar !== inTicks) stale++;
-      bar.suspectCounts = counts;
+      // A bar lags behind its ticks while trades arrive. It is wrong only if neither count has moved since the last
+      // check.
+      if (bar.mismatchedCounts === counts && this.#rebuildIfCurrent(bar) && inBar !== inTicks) stale++;
+      bar.mismatchedCounts = counts;
     }
     metrics.barsRepaired.inc(stale);
     if (stale > 0) log.warn({ minutes: stale }, 'folding stale bars again');
   }
 
   /**
-   * Confirms the bars that are right, and gives the others. One that another sink has since corrected in the table is
-   * among those, as this sink's version of it may still be the last in the `bars` topic.
+   * Confirms the bars that are right, and returns the others. A bar that another sink has since corrected in the table
+   * is returned too, because this sink's version may still be the last one in the `bars` topic.
    */
-  async #findSuspects(bars: readonly WrittenBar[]): Promise<{ bar: WrittenBar; inBar: number; inTicks: number }[]> {
+  async #findMismatches(bars: readonly WrittenBar[]): Promise<{ bar: WrittenBar; inBar: number; inTicks: number }[]> {
     if (bars.length === 0) return [];
     const { database } = this.context;
     const startedAtMs = Date.now();
     await untilApplied(database, [TICKS, BARS]);
     const expiryMs = await readExpiryMs(database);
-    for (const bar of bars) if (bar.startMs < expiryMs) this.#take(bar);
-    const suspects = [];
+    for (const bar of bars) if (bar.startMs < expiryMs) this.#remove(bar);
+    const mismatches = [];
     const withTicks = bars.filter(({ startMs }) => startMs >= expiryMs);
     for await (const { minute: bar, inBar, inTicks } of countTrades(database, withTicks)) {
-      if (!this.#take(bar)) continue;
+      if (!this.#remove(bar)) continue;
       if (inTicks > 0 && (inBar !== inTicks || bar.trades !== inTicks)) {
         this.#unconfirmed.set(minuteKey(bar), bar);
-        suspects.push({ bar, inBar, inTicks });
+        mismatches.push({ bar, inBar, inTicks });
       } else if (startedAtMs - bar.writtenAtMs <= WATCH_MS) {
-        bar.suspectCounts = undefined;
+        bar.mismatchedCounts = undefined;
         this.#confirmed.set(minuteKey(bar), bar);
       }
     }
     this.#trimConfirmed();
-    return suspects;
+    return mismatches;
   }
 
-  /** The new bar comes back to `watch`. Says false if a newer bar has come already. */
-  #foldAgain(bar: WrittenBar): boolean {
-    const isCurrent = this.#take(bar);
-    if (isCurrent) this.refold(bar);
+  /** Returns false if a newer bar has replaced this one. Otherwise the rebuilt bar will come back through `watch`. */
+  #rebuildIfCurrent(bar: WrittenBar): boolean {
+    const isCurrent = this.#remove(bar);
+    if (isCurrent) this.rebuild(bar);
     return isCurrent;
   }
 
-  /** Stops watching the bar. Says false if a newer one has taken its place. */
-  #take(bar: WrittenBar): boolean {
+  /** Returns false if a newer bar has replaced this one. */
+  #remove(bar: WrittenBar): boolean {
     const key = minuteKey(bar);
     return [this.#unconfirmed, this.#confirmed].some((bars) => bars.get(key) === bar && bars.delete(key));
   }

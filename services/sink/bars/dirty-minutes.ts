@@ -9,16 +9,17 @@ import { skippingUnreadable } from './unreadable-minutes.js';
 
 interface DirtyMinute extends Minute {
   readonly markedAtMs: number;
-  /** Whether it has not been marked again since its fold began. */
-  isBeingFolded: boolean;
+  /** Marking the minute again clears this, so that the minute stays dirty after the rebuild that is in progress. */
+  isRebuilding: boolean;
 }
 
-// No tick is written while minutes are being folded, so a slice ends at whichever of its two limits comes first.
-const MOST_MINUTES_PER_SLICE = 5000;
-const LONGEST_SLICE_MS = 500;
+// No tick is written while bars are being rebuilt, so the work is done in slices, with writes in between. A slice ends
+// when it reaches either of these two limits.
+const MAX_MINUTES_PER_SLICE = 5000;
+const MAX_SLICE_MS = 500;
 const MINUTES_PER_STEP = 1000;
 
-/** The minutes whose bars must be folded from the stored ticks, in the order in which they were marked. */
+/** The minutes whose bars must be rebuilt from the stored ticks, in the order in which they were marked. */
 export class DirtyMinutes {
   readonly #minutes = new Map<string, DirtyMinute>();
 
@@ -29,46 +30,52 @@ export class DirtyMinutes {
   }
 
   /** When the minute that has waited longest was marked, by `performance.now()`. */
-  get waitingSinceMs(): number {
+  get pendingSinceMs(): number {
     return this.#minutes.values().next().value?.markedAtMs ?? Infinity;
   }
 
   mark({ venue, symbol, startMs }: Minute): void {
     const key = minuteKey({ venue, symbol, startMs });
     const known = this.#minutes.get(key);
-    if (known) known.isBeingFolded = false;
-    else this.#minutes.set(key, { venue, symbol, startMs, markedAtMs: performance.now(), isBeingFolded: false });
+    if (known) known.isRebuilding = false;
+    else this.#minutes.set(key, { venue, symbol, startMs, markedAtMs: performance.now(), isRebuilding: false });
   }
 
-  /** Folds the minutes that have waited longest. They stay dirty until `done` says that their bars are written. */
-  async foldSlice(): Promise<{ bars: BarFold[]; done: () => void }> {
-    const folded: DirtyMinute[] = [];
+  /**
+   * Rebuilds the bars that have waited longest. Their minutes stay dirty until the caller has stored them and calls
+   * `done`.
+   */
+  async rebuildSlice(): Promise<{ bars: BarFold[]; done: () => void }> {
+    const rebuilt: DirtyMinute[] = [];
     const done = (): void => {
-      for (const minute of folded) if (minute.isBeingFolded) this.#minutes.delete(minuteKey(minute));
+      for (const minute of rebuilt) if (minute.isRebuilding) this.#minutes.delete(minuteKey(minute));
     };
     if (this.size === 0) return { bars: [], done };
-    const waiting = firstOf(this.#minutes.values(), MOST_MINUTES_PER_SLICE);
-    for (const minute of waiting) minute.isBeingFolded = true;
+    const waiting = firstOf(this.#minutes.values(), MAX_MINUTES_PER_SLICE);
+    for (const minute of waiting) minute.isRebuilding = true;
     const { database } = this.context;
     await untilApplied(database, [TICKS]);
-    const endMs = performance.now() + LONGEST_SLICE_MS;
+    const endMs = performance.now() + MAX_SLICE_MS;
     const bars: BarFold[] = [];
     for (const step of chunks(waiting, MINUTES_PER_STEP)) {
       bars.push(...(await skippingUnreadable(this.context, step, (minutes) => foldMinutes(database, minutes))));
-      folded.push(...step);
+      rebuilt.push(...step);
       if (performance.now() > endMs) break;
     }
     return { bars: await this.#withoutExpired(bars), done };
   }
 
-  /** Bars outlive ticks: one late tick must not replace the complete bar of a minute whose other ticks are gone. */
-  async #withoutExpired(minutes: BarFold[]): Promise<BarFold[]> {
+  /**
+   * Bars are kept longer than ticks. Once a minute's ticks have expired, a bar that is rebuilt from one late tick must
+   * not replace the complete bar.
+   */
+  async #withoutExpired(bars: BarFold[]): Promise<BarFold[]> {
     const { database } = this.context;
     const expiryMs = await readExpiryMs(database);
-    const old = minutes.filter(({ startMs }) => startMs < expiryMs);
-    if (old.length === 0) return minutes;
+    const old = bars.filter(({ startMs }) => startMs < expiryMs);
+    if (old.length === 0) return bars;
     await untilApplied(database, [BARS]);
     const kept = new Set((await selectMinutes(database, BARS, old)).map(minuteKey));
-    return minutes.filter((minute) => !kept.has(minuteKey(minute)));
+    return bars.filter((bar) => !kept.has(minuteKey(bar)));
   }
 }

@@ -23,19 +23,20 @@ interface Entry extends Minute {
   isComplete: boolean;
 }
 
-/** A minute that has had no new tick for this long is taken to have had them all. */
+/** A minute that has received no tick for this long is assumed to have received all of them. */
 const QUIET_MS = 3000;
-const MOST_TRADES = 100_000;
+const MAX_TRADES = 100_000;
 /** A minute takes about as much memory as this many trades. */
-const TRADES_PER_MINUTE = 10;
+const MINUTE_SIZE_IN_TRADES = 10;
 const TRADES_PER_LETTER = 300;
 
 /**
- * Folds the bars of minutes whose ticks the table's TTL may drop at any moment, so that they cannot be folded from it.
+ * Makes the bars of minutes that are so old that the TTL of `ticks` may remove their rows at any moment. Such a bar
+ * cannot be rebuilt from the table, so it is folded in memory.
  *
- * A stored bar does not say which trades it counts. The arriving ticks are therefore folded apart, and once their fold
- * equals the stored bar they are known to be its trades, and any further tick is new. If that never happens, the bar
- * stays as it is and the ticks become a dead letter.
+ * A stored bar does not say which trades it counts, so an arriving tick could be new or a replay. The arriving ticks
+ * are therefore folded separately. Once their fold equals the stored bar, they are known to be that bar's trades, and
+ * any further tick is new. If that never happens, the stored bar stays and the ticks become a dead letter.
  */
 export class ExpiredMinutes {
   readonly #entries = new Map<string, Entry>();
@@ -44,13 +45,16 @@ export class ExpiredMinutes {
   readonly #active = new Map<Entry, { readonly sinceMs: number; lastMs: number }>();
   #size = 0;
 
-  /** No offset that was read since this time may be committed: a sink could not go on from the middle of a minute. */
-  get activeSinceMs(): number {
+  /**
+   * When the oldest active minute got its first tick. Offsets from then on must not be committed, because after a crash
+   * the next sink would need all ticks of that minute to match its stored bar.
+   */
+  get pendingSinceMs(): number {
     return this.#active.values().next().value?.sinceMs ?? Infinity;
   }
 
   /** How many minutes have had ticks since the results were last taken. */
-  get changed(): number {
+  get changedCount(): number {
     return this.#changed.size;
   }
 
@@ -58,7 +62,7 @@ export class ExpiredMinutes {
     return this.#entries.has(minuteKey(minute));
   }
 
-  /** Must come before a batch's ticks of the minute, as another sink may have written its bar since the last batch. */
+  /** Must be called for each batch before its ticks are added, as another sink may have written the bar in between. */
   open({ venue, symbol, startMs }: Minute, { bar, ticks, hasAllTicks }: StoredMinute, nowMs: number): void {
     const key = minuteKey({ venue, symbol, startMs });
     const isNew = !this.#entries.has(key);
@@ -73,7 +77,7 @@ export class ExpiredMinutes {
     entry.isComplete = !bar || (entry.isComplete && bar.trades <= (entry.fold?.trades ?? 0)) || equalsStoredBar(entry);
     this.#changed.add(entry);
     if (!isNew) return;
-    this.#size += TRADES_PER_MINUTE;
+    this.#size += MINUTE_SIZE_IN_TRADES;
     entry.isComplete ||= hasAllTicks;
     for (const tick of ticks) this.add(tick, nowMs);
   }
@@ -93,7 +97,7 @@ export class ExpiredMinutes {
     const { venue, symbol, tradeId, tradedAtMs, price, quantity } = tick;
     const entry = this.#entries.get(minuteKey({ venue, symbol, startMs: minuteOf(tradedAtMs) }));
     if (!entry) throw new Error(`the minute of ${isoTime(tradedAtMs)} was not opened`);
-    // Nearly every id has one trade, and `push` would reserve room for many more.
+    // This uses `concat` because nearly every id has one trade, and `push` would reserve memory for many more.
     entry.trades.set(tradeId, (entry.trades.get(tradeId) ?? []).concat({ tradedAtMs, price, quantity }));
     this.#size++;
     if (entry.fold) entry.fold.add(tick);
@@ -103,7 +107,7 @@ export class ExpiredMinutes {
     getOrCreate(this.#active, entry, () => ({ sinceMs: nowMs, lastMs: nowMs })).lastMs = nowMs;
   }
 
-  /** The bars to write and the letters to set aside. They are given again until `done` has been called. */
+  /** Returns the bars to store and the dead letters to write. It returns them again until `done` has been called. */
   takeResults(nowMs: number): { bars: BarFold[]; letters: SetAside[]; done: () => void } {
     const quiet = [...this.#active].filter(([, { lastMs }]) => nowMs - lastMs >= QUIET_MS).map(([entry]) => entry);
     return {
@@ -113,10 +117,10 @@ export class ExpiredMinutes {
         this.#changed.clear();
         for (const entry of quiet) this.#active.delete(entry);
         for (const [key, entry] of this.#entries) {
-          const isWorthKeeping = entry.isComplete && this.#size <= MOST_TRADES;
+          const isWorthKeeping = entry.isComplete && this.#size <= MAX_TRADES;
           if (isWorthKeeping || this.#active.has(entry)) continue;
           this.#entries.delete(key);
-          this.#size -= TRADES_PER_MINUTE + (entry.fold?.trades ?? 0);
+          this.#size -= MINUTE_SIZE_IN_TRADES + (entry.fold?.trades ?? 0);
         }
       },
     };

@@ -4,8 +4,9 @@ import type { Minute } from '../../../libs/questdb/queries/stored-bars.js';
 import type { SinkContext } from '../context.js';
 
 /**
- * Reads the minutes, but leaves out with a warning each whose rows make no sense, as when someone has inserted a tick
- * without a price. Those are found by halving. A failure of QuestDB itself is thrown, as it can pass.
+ * Reads the minutes, but skips with a warning any minute whose rows cannot be decoded, for example because someone has
+ * inserted a tick without a price. It finds such a minute by halving the list. A failure of QuestDB itself is thrown,
+ * because a retry may succeed.
  */
 export async function skippingUnreadable<Wanted extends Minute, Found>(
   context: Pick<SinkContext, 'log' | 'signal'>,

@@ -9,16 +9,19 @@ import { sleep } from '../../../libs/runtime/wait.js';
 import type { SinkContext } from '../context.js';
 import type { RecordWriter } from './record-writer.js';
 
-/** QuestDB may refuse a query for a passing reason in words that are new to us, so a record gets a second chance. */
-const SECOND_CHANCE_AFTER_MS = 1000;
+/** QuestDB may refuse a query for a temporary reason that we do not recognise, so such a row is tried once more. */
+const RETRY_REFUSED_QUERY_MS = 1000;
 
 /**
- * Gets a batch stored, whatever is in it. A failure of QuestDB or of a table is waited out. Any other is laid to a record,
- * which is found by halving the batch and is set aside.
+ * Writes a batch until each of its rows is either stored or rejected.
+ *
+ * A failure of QuestDB or of a table is retried unchanged, with backoff. Any other failure, such as a refused row or
+ * query or an unexpected exception, is blamed on a row. The batch is halved until that row is found, and the row
+ * becomes a dead letter.
  */
 export class BatchWriter<Row> {
-  /** Whether the last attempt failed in a way that has to be waited out. */
-  failing = false;
+  /** Whether the last attempt failed because of QuestDB or a table, and is being retried. */
+  isFailing = false;
 
   constructor(
     private readonly topic: Topic,
@@ -26,76 +29,79 @@ export class BatchWriter<Row> {
     private readonly context: Pick<SinkContext, 'database' | 'tables' | 'signal' | 'onQuestDbFailure'>,
   ) {}
 
-  /** Keeps the order of the records. Adds to `rejects` those that it has not stored. */
-  async write(records: readonly Row[], rejects: SetAside[]): Promise<void> {
-    if (records.length === 0) return;
-    let fault = await this.#attemptUntilAnswered(records, rejects);
-    if (fault instanceof QuestDbRefusal && records.length === 1) {
-      await sleep(SECOND_CHANCE_AFTER_MS, this.context.signal);
-      fault = await this.#attemptUntilAnswered(records, rejects);
+  /** Stores the rows in their order, and adds those that cannot be stored to `rejects`. */
+  async write(rows: readonly Row[], rejects: SetAside[]): Promise<void> {
+    if (rows.length === 0) return;
+    let rowError = await this.#writeOrBlameRows(rows, rejects);
+    if (rowError instanceof QuestDbRefusal && rows.length === 1) {
+      await sleep(RETRY_REFUSED_QUERY_MS, this.context.signal);
+      rowError = await this.#writeOrBlameRows(rows, rejects);
     }
-    if (!fault) return;
-    const index = records.length === 1 ? 0 : fault instanceof RowRefused ? records.indexOf(fault.row as Row) : -1;
+    if (!rowError) return;
+    const index = rows.length === 1 ? 0 : rowError instanceof RowRefused ? rows.indexOf(rowError.row as Row) : -1;
     if (index >= 0) {
-      await this.write(records.slice(0, index), rejects);
-      rejects.push(this.#rejectOf(records[index] as Row, fault));
+      await this.write(rows.slice(0, index), rejects);
+      rejects.push(this.#toReject(rows[index] as Row, rowError));
     }
-    // The rest is halved even after a row was named, or a batch of bad rows would be encoded again for each of them.
-    const middle = Math.ceil((index + 1 + records.length) / 2);
-    await this.write(records.slice(index + 1, middle), rejects);
-    await this.write(records.slice(middle), rejects);
+    // The rest is halved even when QuestDB has named the bad row. Otherwise a batch of many bad rows would be encoded
+    // again for each of them, which takes quadratic time.
+    const middle = Math.ceil((index + 1 + rows.length) / 2);
+    await this.write(rows.slice(index + 1, middle), rejects);
+    await this.write(rows.slice(middle), rejects);
   }
 
-  async #attemptUntilAnswered(records: readonly Row[], rejects: SetAside[]): Promise<Error | undefined> {
+  async #writeOrBlameRows(rows: readonly Row[], rejects: SetAside[]): Promise<Error | undefined> {
     const { signal, onQuestDbFailure } = this.context;
-    const fault = await retryUntilSuccess(
-      () => this.#attempt(records, rejects),
+    const rowError = await retryUntilSuccess(
+      () => this.#attempt(rows, rejects),
       signal,
       (error) => {
-        this.failing = true;
+        this.isFailing = true;
         onQuestDbFailure(error);
       },
     );
-    this.failing = false;
-    return fault;
+    this.isFailing = false;
+    return rowError;
   }
 
-  /** Gives the error if it lies with the records, and rejects if it does not. */
-  async #attempt(records: readonly Row[], rejects: SetAside[]): Promise<Error | undefined> {
+  /** Returns the error if a row is to blame for it, and throws any other error. */
+  async #attempt(rows: readonly Row[], rejects: SetAside[]): Promise<Error | undefined> {
     const { tables, signal } = this.context;
-    const own = this.writer.tables.slice(0, 1);
-    for (const table of own) await tables.require(table);
+    const rowTable = this.writer.tables.slice(0, 1);
+    // The Database checks the table before it appends. But a writer may query the table first, and would never get that
+    // far with a table that is missing or wrong, so a retry starts with the check.
+    for (const table of rowTable) if (this.isFailing || !tables.isUsable(table)) await tables.require(table);
     const { changes } = tables;
     try {
-      await this.writer.write(records, rejects);
+      await this.writer.write(rows, rejects);
       return undefined;
     } catch (error) {
       signal.throwIfAborted();
-      const suspects = error instanceof QuestDbFailure ? this.#tablesOfBadQuery(error) : own;
-      if (!suspects) throw error;
-      this.writer.forget?.();
-      // QuestDB also blames a row or a query when the fault is the table's.
-      await tables.verify(suspects);
+      const suspectTables = error instanceof QuestDbFailure ? this.#tablesOfBadQuery(error) : rowTable;
+      if (!suspectTables) throw error;
+      this.writer.clearCache?.();
+      // QuestDB also refuses rows and queries when the table is wrong, so the table is checked before a row is blamed.
+      await tables.verify(suspectTables);
       if (tables.changes !== changes) throw error;
       return error instanceof Error ? error : new Error(String(error));
     }
   }
 
-  /** Nothing unless the query may have been refused for what a record put into it. */
+  /** Returns the query's tables if a value from a row may be why QuestDB refused the query. */
   #tablesOfBadQuery(error: QuestDbFailure): Table[] | undefined {
     if (!(error instanceof QuestDbRefusal) || error.blames === 'state') return undefined;
     const named = ALL_TABLES.filter((table) => error.tables.includes(this.context.database.nameOf(table)));
     return named.length > 0 && named.length === error.tables.length ? named : undefined;
   }
 
-  #rejectOf(row: Row, fault: Error): SetAside {
+  #toReject(row: Row, rowError: Error): SetAside {
     const record = this.writer.recordOf?.(row) ?? (row as object);
-    const isRefusal = fault instanceof RowRefused || fault instanceof QuestDbRefusal;
+    const isRefusal = rowError instanceof RowRefused || rowError instanceof QuestDbRefusal;
     return {
       source: this.topic,
       feed: this.topic,
       stage: 'store',
-      reason: isRefusal ? fault.message : `it could not be stored: ${describeError(fault)}`,
+      reason: isRefusal ? rowError.message : `it could not be stored: ${describeError(rowError)}`,
       payload: JSON.stringify(record),
       about: record,
       atMs: Date.now(),

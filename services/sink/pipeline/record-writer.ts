@@ -1,28 +1,33 @@
 import type { SetAside } from '../../../libs/market/dead-letter.js';
 import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Deferral } from './deferred-rows.js';
 
-/** Stores one topic's records. A call that fails is repeated, so it must be safe to repeat. */
+/**
+ * Stores one topic's records for a TopicPipeline. The pipeline repeats a call that fails, so every call must be safe to
+ * repeat. Only the TickWriter has the optional members.
+ */
 export interface RecordWriter<Row> {
-  /** Offsets are committed once QuestDB has applied these. The first takes the records, and `flush` writes the others. */
+  /** The tables that QuestDB must have applied before offsets are committed. `write` writes to the first of them. */
   readonly tables: readonly Table[];
-  /** How much of the topic to gather for one write, if not the usual. */
+  /** How many bytes of messages to collect for one write. */
   readonly batchBytes?: number;
-  /** Records that were written since this time, by `performance.now()`, need a later flush before they are committed. */
-  readonly unsettledSinceMs?: number;
-  /** Whether it holds as much unflushed work as it may. It is then flushed until it has room, before the next write. */
+  /**
+   * When the oldest work began that is still unfinished after a flush, by `performance.now()`. The offsets of rows that
+   * were written at that time or later are not committed yet.
+   */
+  readonly pendingSinceMs?: number;
+  /** Whether the writer has too much unflushed work. The pipeline then only flushes, until there is room. */
   readonly isFull?: boolean;
-  /** For a writer whose rows are not simply the topic's records. Throws BadInput. */
-  read?(message: Buffer, nowMs: number): Row;
-  /** The reverse of `read`, for a row that QuestDB refuses. */
+  /** Turns a message into a row, or throws BadInput. By default, a row is the message's validated JSON. */
+  parse?(message: Buffer, nowMs: number): Row;
+  /** The reverse of `parse`. It gives the payload of the dead letter when QuestDB refuses a row. */
   recordOf?(row: Row): object;
-  /** Takes out of the records those that cost less to write together, before the next flush. */
-  putOff?(records: Row[]): Row[];
-  /** Takes out of a batch, and gives, the records that had better go with the next. */
-  holdBack?(records: Row[]): Row[];
-  /** Adds to `rejects` the records that it will not store, but only if it succeeds. */
-  write(records: readonly Row[], rejects: SetAside[]): Promise<void>;
-  /** Drops what it remembers of the tables, after a `write` that broke off at an unknown point. */
-  forget?(): void;
-  /** Writes whatever `write` put off. It comes before every commit. While it fails, writes go on and commits wait. */
+  /** Removes from a new batch, and returns, the rows that are cheaper to write later. */
+  defer?(rows: Row[]): Deferral<Row>[];
+  /** Stores the rows. Adds those that it will never store to `rejects`, but only if the call succeeds. */
+  write(rows: readonly Row[], rejects: SetAside[]): Promise<void>;
+  /** Drops what the writer remembers of the tables. It is called after a `write` has failed at an unknown point. */
+  clearCache?(): void;
+  /** Writes what is derived from the rows, such as bars. While it fails, writes go on but no offset is committed. */
   flush?(): Promise<void>;
 }

@@ -1,87 +1,95 @@
 import { setImmediate } from 'node:timers/promises';
-import type { GroupReader, Receipt } from '../../../libs/kafka/consumer/group-reader.js';
+import type { GroupReader } from '../../../libs/kafka/consumer/group-reader.js';
 import type { SetAside } from '../../../libs/market/dead-letter.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { untilApplied } from '../../../libs/questdb/queries/wal.js';
-import { removeWhere } from '../../../libs/runtime/collections.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { Notifier } from '../../../libs/runtime/wait.js';
 import type { SinkContext } from '../context.js';
-import type { LossWatch } from '../monitors/loss-watch.js';
-import type { DeadLetters } from '../records/dead-letter-writer.js';
+import type { LossMonitor } from '../losses/loss-monitor.js';
+import type { DeadLetterWriter } from '../records/dead-letter-writer.js';
+import { BatchBuilder } from './batch-builder.js';
 import { BatchWriter } from './batch-writer.js';
 import { Committer } from './committer.js';
-import { type Batch, Inbox } from './inbox.js';
+import { DeferredRows } from './deferred-rows.js';
+import { OffsetTracker } from './offset-tracker.js';
 import type { RecordWriter } from './record-writer.js';
 import { RejectQueue } from './reject-queue.js';
-import { WritePace } from './write-pace.js';
+import { WriteSchedule } from './write-schedule.js';
 
-const MOST_PUT_OFF = 30_000;
-const MOST_RECEIPTS = 2000;
+const MAX_ROWS_DEFERRED_UNTIL_FLUSH = 30_000;
 
-/** Carries one topic from Kafka to QuestDB: it writes what has been gathered, flushes, and has the offsets committed. */
+/**
+ * The loop that carries one topic from Kafka to QuestDB. It alternates between two steps, which never overlap:
+ *
+ * - A write stores the batch that has been collected since the last write.
+ * - A flush lets the writer store what it derives from the rows, and then passes the finished offsets to the Committer.
+ *
+ * Each topic has its own pipeline. One that cannot write pauses only its topic, and the sink stays in its consumer
+ * group.
+ */
 export class TopicPipeline<Row> {
-  readonly inbox: Inbox<Row>;
-  readonly #batches: BatchWriter<Row>;
+  readonly input: BatchBuilder<Row>;
+  readonly #batchWriter: BatchWriter<Row>;
   readonly #rejects: RejectQueue;
-  readonly #pace = new WritePace();
+  readonly #deferred = new DeferredRows<Row>();
+  readonly #offsets = new OffsetTracker();
+  readonly #schedule = new WriteSchedule();
   readonly #changed = new Notifier();
-  readonly #unflushed: { readonly receipt: Receipt; writtenAtMs: number }[] = [];
-  readonly #putOff: Row[] = [];
-  /** What the last write left for the next, with the receipts that must wait for it. */
-  #heldBack: Pick<Batch<Row>, 'records' | 'receipts'> = { records: [], receipts: [] };
-  #flushWanted = false;
-  #flushFailing = false;
-  #closing = false;
+  #needsFlush = false;
+  #isFlushFailing = false;
+  #isClosing = false;
 
   constructor(
     readonly topic: Topic,
     private readonly writer: RecordWriter<Row>,
-    deadLetters: DeadLetters,
+    deadLetters: DeadLetterWriter,
     private readonly context: SinkContext,
   ) {
-    this.inbox = new Inbox(topic, writer, this.#changed, context.signal);
-    this.#batches = new BatchWriter(topic, writer, context);
+    this.input = new BatchBuilder(topic, writer, this.#changed, context.signal);
+    this.#batchWriter = new BatchWriter(topic, writer, context);
     this.#rejects = new RejectQueue(deadLetters, context, () => this.requestFlush());
   }
 
-  /** What keeps its offsets from being committed, if QuestDB has failed it. */
-  get obstacle(): string | undefined {
-    if (this.#batches.failing) return `cannot write ${this.topic} to QuestDB`;
-    if (this.#flushFailing) return `cannot finish writing ${this.topic} to QuestDB`;
-    return this.#rejects.failing ? `cannot write the dead letters of ${this.topic} to QuestDB` : undefined;
+  /** The failure of QuestDB that keeps this topic's offsets from being committed, if there is one. */
+  get problem(): string | undefined {
+    if (this.#batchWriter.isFailing) return `cannot write ${this.topic} to QuestDB`;
+    if (this.#isFlushFailing) return `cannot finish writing ${this.topic} to QuestDB`;
+    return this.#rejects.isFailing ? `cannot write the dead letters of ${this.topic} to QuestDB` : undefined;
   }
 
-  /** Has the writer flush soon, though no record has arrived. */
+  /** Schedules a flush even if no message arrives. */
   requestFlush(): void {
-    this.#flushWanted = true;
+    this.#needsFlush = true;
     this.#changed.notify();
   }
 
-  /** Makes `run` resolve once all that was taken is written and committed. */
+  /** Makes `run` resolve once the messages that have been received are written and committed. */
   close(): void {
-    this.#closing = true;
+    this.#isClosing = true;
     this.#changed.notify();
   }
 
-  async run(reader: GroupReader, lossWatch: LossWatch): Promise<void> {
+  async run(reader: GroupReader, losses: LossMonitor): Promise<void> {
     const { signal } = this.context;
-    const committer = new Committer(this.writer.tables, reader, lossWatch, this.context);
+    const committer = new Committer(this.writer.tables, reader, losses, this.context);
     for (;;) {
       signal.throwIfAborted();
       const nowMs = performance.now();
-      const hasRecords = !this.inbox.isEmpty || this.#heldBack.receipts.length > 0;
-      const flushDueMs = this.#flushDueMs(hasRecords);
-      const writeDueMs = hasRecords ? this.#writeDueMs() : Infinity;
+      const hasRows = !this.input.isEmpty || this.#deferred.count('write') > 0;
+      const flushDueMs = this.#flushDueMs(hasRows);
+      const writeDueMs = hasRows ? this.#writeDueMs() : Infinity;
       if (nowMs >= flushDueMs) {
         await this.#flush();
-        this.#pace.flushed(nowMs, !this.#flushFailing);
-        if (!this.#flushFailing) committer.offer(this.#takeSettledReceipts());
-        // A full writer is flushed again at once, and a flush that had nothing to send would never let go of the thread.
+        this.#schedule.recordFlush(nowMs, !this.#isFlushFailing);
+        // Offsets are committed only after a successful flush, so a crash before it replays the rows whose bars are
+        // missing.
+        if (!this.#isFlushFailing) this.#commitFinished(committer);
+        // A full writer is flushed again at once. If those flushes did no I/O, this loop would block the event loop.
         if (this.writer.isFull) await setImmediate();
       } else if (nowMs >= writeDueMs) {
-        await this.#writeGathered(nowMs);
-      } else if (this.#closing && !hasRecords && !this.#flushWanted && this.#rejects.unsettledSinceMs === Infinity) {
+        await this.#writeBatch(nowMs);
+      } else if (this.#isClosing && !hasRows && !this.#needsFlush && this.#rejects.pendingSinceMs === Infinity) {
         return committer.finish();
       } else {
         await this.#changed.wait(signal, Math.min(writeDueMs, flushDueMs) - nowMs);
@@ -89,70 +97,63 @@ export class TopicPipeline<Row> {
     }
   }
 
-  #flushDueMs(hasRecords: boolean): number {
-    if (!this.#flushWanted && !this.writer.isFull) return Infinity;
-    const isUrgent = this.writer.isFull || this.#putOff.length >= MOST_PUT_OFF || (this.#closing && !hasRecords);
-    return Math.max(this.#pace.flushRetryMs, isUrgent ? 0 : this.#pace.flushDueMs(hasRecords));
+  get #mustFlushBeforeWriting(): boolean {
+    return !!this.writer.isFull || this.#deferred.count('flush') >= MAX_ROWS_DEFERRED_UNTIL_FLUSH;
+  }
+
+  #flushDueMs(hasRows: boolean): number {
+    if (!this.#needsFlush && !this.writer.isFull) return Infinity;
+    const isUrgent = this.#mustFlushBeforeWriting || (this.#isClosing && !hasRows);
+    return Math.max(this.#schedule.flushRetryMs, isUrgent ? 0 : this.#schedule.flushDueMs(hasRows));
   }
 
   #writeDueMs(): number {
-    if (this.writer.isFull || this.#rejects.isFull || this.#putOff.length >= MOST_PUT_OFF) return Infinity;
-    return this.inbox.hasRoom && !this.#closing ? this.#pace.writeDueMs : 0;
+    if (this.#mustFlushBeforeWriting || this.#rejects.isFull) return Infinity;
+    return this.input.hasRoom && !this.#isClosing ? this.#schedule.writeDueMs : 0;
   }
 
-  /** It is tried once, so that trouble with the bars holds up the offsets, but not the ticks. */
+  async #writeBatch(nowMs: number): Promise<void> {
+    const { rows, rejects, offsets } = this.input.takeBatch();
+    this.#schedule.recordWrite(rows.length, nowMs);
+    const earlierRows = this.#deferred.take('write');
+    const batch = this.#offsets.addBatch(offsets);
+    this.#deferred.add(this.writer.defer?.(rows) ?? [], batch);
+    await this.#write(earlierRows.concat(rows), rejects);
+    this.#needsFlush = true;
+  }
+
+  async #write(rows: Row[], rejects: SetAside[]): Promise<void> {
+    await this.#batchWriter.write(rows, rejects);
+    this.#rejects.add(rejects);
+    // An offset covers all earlier messages, so a deferred row blocks the offsets of its own batch and of every later
+    // one.
+    this.#offsets.markWrittenBefore(this.#deferred.oldestBatch, performance.now());
+  }
+
+  /** The writer's flush gets one attempt, so that a problem with the bars delays the commits but not the next ticks. */
   async #flush(): Promise<void> {
     const { database, tables, onQuestDbFailure } = this.context;
-    this.#flushWanted = false;
-    if (this.#putOff.length > 0) {
-      await this.#write(this.#putOff.splice(0), []);
-      for (const each of this.#unflushed) each.writtenAtMs = Math.min(each.writtenAtMs, performance.now());
-      // Their cost lies in being applied, and must count towards the pause.
+    this.#needsFlush = false;
+    const deferredRows = this.#deferred.take('flush');
+    if (deferredRows.length > 0) {
+      await this.#write(deferredRows, []);
+      // These rows are slow for QuestDB to apply. Waiting here makes that time count towards the pause after the flush.
       await untilApplied(database, this.writer.tables).catch(ignore);
     }
     try {
       tables.assertUsable(this.writer.tables);
       await this.writer.flush?.();
-      this.#flushFailing = false;
+      this.#isFlushFailing = false;
     } catch (error) {
-      this.#flushFailing = this.#flushWanted = true;
+      this.#isFlushFailing = this.#needsFlush = true;
       onQuestDbFailure(error);
     }
   }
 
-  /** The writer's unsettled work asks for another flush. A lane that is closing leaves its messages to be read again. */
-  #takeSettledReceipts(): Receipt[] {
-    const { unsettledSinceMs = Infinity } = this.writer;
-    if (unsettledSinceMs < Infinity && !this.#closing) this.#flushWanted = true;
-    const sinceMs = Math.min(unsettledSinceMs, this.#rejects.unsettledSinceMs);
-    return removeWhere(this.#unflushed, ({ writtenAtMs }) => writtenAtMs < sinceMs).map(({ receipt }) => receipt);
-  }
-
-  async #writeGathered(nowMs: number): Promise<void> {
-    const { records, rejects, receipts } = this.inbox.takeBatch();
-    this.#pace.writing(records.length, nowMs);
-    for (const row of this.writer.putOff?.(records) ?? []) this.#putOff.push(row);
-    const earlier = this.#heldBack;
-    const held = this.writer.holdBack?.(records) ?? [];
-    this.#heldBack = { records: held, receipts: held.length > 0 ? receipts.splice(0) : [] };
-    await this.#write(earlier.records.concat(records), rejects);
-    // A receipt also vouches for records that were put off, and those are written only by the next flush.
-    const writtenAtMs = this.#putOff.length > 0 ? Infinity : performance.now();
-    for (const receipt of [...earlier.receipts, ...receipts]) this.#keepReceipt(receipt, writtenAtMs);
-    this.#flushWanted = true;
-  }
-
-  /** A partition's later receipt vouches for all that an earlier one does, so they need not pile up while commits wait. */
-  #keepReceipt(receipt: Receipt, writtenAtMs: number): void {
-    if (this.#unflushed.length >= MOST_RECEIPTS) {
-      const last = this.#unflushed.findLastIndex((each) => each.receipt.partition === receipt.partition);
-      if (last >= 0) this.#unflushed.splice(last, 1);
-    }
-    this.#unflushed.push({ receipt, writtenAtMs });
-  }
-
-  async #write(records: Row[], rejects: SetAside[]): Promise<void> {
-    await this.#batches.write(records, rejects);
-    this.#rejects.add(rejects);
+  #commitFinished(committer: Committer): void {
+    const { pendingSinceMs = Infinity } = this.writer;
+    // Unfinished work needs another flush. A closing pipeline instead leaves those messages to be read again.
+    if (pendingSinceMs < Infinity && !this.#isClosing) this.#needsFlush = true;
+    committer.add(this.#offsets.takeCommittable(Math.min(pendingSinceMs, this.#rejects.pendingSinceMs)));
   }
 }

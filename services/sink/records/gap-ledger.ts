@@ -14,25 +14,28 @@ import { throttledWarning } from '../../../libs/telemetry/logger.js';
 import type { SinkContext } from '../context.js';
 import type { RecordWriter } from '../pipeline/record-writer.js';
 
-/** After a message, its ticks are usually moments behind it on their own topic. */
-const EAGER_REVIEWS = 5;
+/** The ticks that fill a gap usually arrive just after its message, so this many reviews follow a second apart. */
+const QUICK_REVIEWS = 5;
 
-/** Runs the ledger's rules on the `gaps` topic and table. */
+/**
+ * Connects the Ledger, which has the rules for gaps, to the `gaps` topic and table. A gap message says only what one
+ * subscriber knew, so the ledger also reviews its rows against the stored ticks and all subscribers' checkpoints.
+ */
 export class GapLedger implements RecordWriter<Gap> {
   readonly tables: readonly Table[] = [GAPS];
   readonly #ledger: Ledger;
   readonly #checkpointReader: CheckpointReader;
   readonly #written = new Notifier();
-  /** Messages and reviews both read rows and then write them. */
-  readonly #turns = new Mutex();
+  /** Applying messages and reviewing both read rows and then write them, so they must not overlap. */
+  readonly #mutex = new Mutex();
   readonly #warn: ReturnType<typeof throttledWarning>;
-  #eagerReviews = 0;
-  #hasToldOfDenial = false;
+  #quickReviewsLeft = 0;
+  #hasLoggedDenial = false;
 
-  /** @param owns Whether this sink reads the partition that the key's gap messages go to. */
+  /** @param ownsKey Whether this sink reads the partition of a message key. A sink reviews only those gaps. */
   constructor(
     private readonly context: SinkContext,
-    private readonly owns: () => Promise<(key: string) => boolean>,
+    private readonly ownsKey: (key: string) => boolean,
   ) {
     const { database, config, log } = context;
     this.#ledger = new Ledger(ledgerTables(database), systemClock);
@@ -41,21 +44,22 @@ export class GapLedger implements RecordWriter<Gap> {
   }
 
   async write(messages: readonly Gap[]): Promise<void> {
-    await this.#turns.runExclusive(() => this.#ledger.apply(messages));
-    this.#eagerReviews = EAGER_REVIEWS;
+    await this.#mutex.runExclusive(() => this.#ledger.apply(messages));
+    this.#quickReviewsLeft = QUICK_REVIEWS;
     this.#written.notify();
   }
 
+  /** Reviews the ledger every `sink.auditInterval`, and more often just after a message. */
   async run(): Promise<void> {
     const { signal, config, onQuestDbFailure } = this.context;
     let reviewedAtMs = -Infinity;
     while (!signal.aborted) {
-      const pauseMs = Math.min(config.sink.auditIntervalMs, this.#eagerReviews > 0 ? SECOND_MS : Infinity);
+      const pauseMs = Math.min(config.sink.auditIntervalMs, this.#quickReviewsLeft > 0 ? SECOND_MS : Infinity);
       if (performance.now() < reviewedAtMs + pauseMs) {
         await this.#written.wait(signal, reviewedAtMs + pauseMs - performance.now());
         continue;
       }
-      this.#eagerReviews--;
+      this.#quickReviewsLeft--;
       await this.#review().catch(onQuestDbFailure);
       reviewedAtMs = performance.now();
     }
@@ -68,20 +72,19 @@ export class GapLedger implements RecordWriter<Gap> {
     metrics.lostTrades.set(totals.lostIds);
     metrics.oldestOpenGap.set(Math.max(0, Date.now() - (totals.oldestOpenedAtMs ?? Infinity)) / SECOND_MS);
     if (!totals.hasAnythingToReview) return;
-    const ownsKey = await this.owns();
-    const owns = (row: Gap): boolean => ownsKey(messageKey(row));
-    if (!(await this.#turns.runExclusive(() => this.#ledger.review(owns)))) return;
-    // Kafka is asked outside the turn, so that messages need not wait for it.
+    const owns = (row: Gap): boolean => this.ownsKey(messageKey(row));
+    if (!(await this.#mutex.runExclusive(() => this.#ledger.review(owns)))) return;
+    // The checkpoints are read outside the mutex, so that gap messages need not wait for Kafka.
     await this.#readCheckpoints().then(
-      (checkpoints) => this.#turns.runExclusive(() => this.#ledger.consult(checkpoints, owns)),
+      (checkpoints) => this.#mutex.runExclusive(() => this.#ledger.consult(checkpoints, owns)),
       (error: unknown) => this.context.signal.aborted || this.#warn({ error }),
     );
   }
 
   async #readCheckpoints(): Promise<Checkpoint[] | undefined> {
     const values = await this.#checkpointReader.readIfPermitted();
-    if (!values && !this.#hasToldOfDenial) {
-      this.#hasToldOfDenial = true;
+    if (!values && !this.#hasLoggedDenial) {
+      this.#hasLoggedDenial = true;
       this.context.log.info(
         "not allowed to read the checkpoints, so one subscriber's evidence ends fewer of another's gaps",
       );

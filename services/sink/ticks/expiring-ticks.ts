@@ -1,4 +1,3 @@
-import type { KeptTrade } from '../../../libs/market/repeats.js';
 import { MINUTE_MS, minuteOf, SECOND_MS } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import type { TickRow } from '../../../libs/questdb/lines/tick-row.js';
@@ -7,45 +6,49 @@ import { untilApplied } from '../../../libs/questdb/queries/wal.js';
 import { predictExpiryMs, readExpiryMs } from '../../../libs/questdb/schema/retention.js';
 import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
-import { ExpiredMinutes } from '../bars/expired-minutes.js';
+import type { ExpiredMinutes } from '../bars/expired-minutes.js';
+import type { RepeatFilter } from './repeat-filter.js';
 
-/** A tick that is written must stay in the table for long enough to have its minute folded from there. */
+/** A tick must stay in the table at least this long for its bar to be rebuilt from there. */
 const SAFE_FOR_MS = 10 * MINUTE_MS;
 const READ_TTL_EVERY_MS = 10 * SECOND_MS;
 
 /**
- * Takes from each batch the ticks that are too old for the table to be relied on. Their age is counted from the clock,
- * not from the table's newest tick, since any write of any sink can bring that up to date.
+ * Diverts to ExpiredMinutes the ticks that are so old that `tickRetention` may remove them at any moment. QuestDB
+ * counts the TTL from the table's newest row, but this class counts it from the clock, because any sink can write a
+ * current row at any time.
  */
 export class ExpiringTicks {
-  readonly minutes: ExpiredMinutes = new ExpiredMinutes();
-  /** A write that failed is repeated with the same rows, which must not then be taken for repeats. */
+  /** A failed write is retried with the same row objects, which must not be mistaken for repeats of themselves. */
   readonly #folded = new WeakSet<TickRow>();
   #safeFromMs = 0;
   #readAtMs = 0;
 
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    private readonly minutes: ExpiredMinutes,
+  ) {}
 
-  /** Folds the old ticks. Gives those of them that are new, and the rest of the batch. */
+  /** Adds the old ticks to their minutes. Returns those of them that are not repeats, and the remaining ticks. */
   async take(
     batch: readonly TickRow[],
-    onRepeat: (tick: TickRow, standing: KeptTrade) => void,
-  ): Promise<{ fresh: TickRow[]; others: readonly TickRow[] }> {
+    repeats: RepeatFilter,
+  ): Promise<{ newTicks: TickRow[]; remaining: readonly TickRow[] }> {
     const safeFromMs = await this.#readSafeFromMs();
     const old = batch.filter(({ tradedAtMs }) => tradedAtMs < safeFromMs);
-    if (old.length === 0) return { fresh: [], others: batch };
+    if (old.length === 0) return { newTicks: [], remaining: batch };
     await this.#openMinutes(old);
-    const fresh: TickRow[] = [];
+    const newTicks: TickRow[] = [];
     for (const tick of old) {
-      const standing = this.minutes.find(tick);
-      if (!standing) {
+      const original = this.minutes.find(tick);
+      if (!original) {
         this.minutes.add(tick, performance.now());
         this.#folded.add(tick);
       }
-      if (standing && !this.#folded.has(tick)) onRepeat(tick, standing);
-      else fresh.push(tick);
+      if (original && !this.#folded.has(tick)) repeats.drop(tick, original);
+      else newTicks.push(tick);
     }
-    return { fresh, others: batch.filter(({ tradedAtMs }) => tradedAtMs >= safeFromMs) };
+    return { newTicks, remaining: batch.filter(({ tradedAtMs }) => tradedAtMs >= safeFromMs) };
   }
 
   async #readSafeFromMs(): Promise<number> {
@@ -69,11 +72,15 @@ export class ExpiringTicks {
     const bars = new Map((await selectMinutes(database, BARS, minutes)).map((bar) => [minuteKey(bar), bar]));
     const unopened = minutes.filter((minute) => !this.minutes.has(minute));
     const stored = groupBy(await readTradesIn(database, unopened), minuteKey);
-    // This is read last, so that it covers whatever expired while the ticks were being read.
+    // The expiry is read last, so that it covers any ticks that expired during the queries above.
     const expiryMs = await readExpiryMs(database);
     for (const [key, minute] of byKey) {
-      const known = { bar: bars.get(key), ticks: stored.get(key) ?? [], hasAllTicks: minute.startMs >= expiryMs };
-      this.minutes.open(minute, known, performance.now());
+      const storedMinute = {
+        bar: bars.get(key),
+        ticks: stored.get(key) ?? [],
+        hasAllTicks: minute.startMs >= expiryMs,
+      };
+      this.minutes.open(minute, storedMinute, performance.now());
     }
   }
 }

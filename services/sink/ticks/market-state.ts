@@ -8,86 +8,94 @@ import { RecentTrades } from './recent-trades.js';
 const KEPT_BARS_MS = 5 * MINUTE_MS;
 
 /**
- * What the sink knows of one market without asking QuestDB: its recent trades, and its last few bars. Whatever falls
- * outside that knowledge is left to the tables.
+ * What the sink knows of one market without querying QuestDB: its recent trades, and the bars of its last five minutes.
  */
 export class MarketState {
   readonly recent: RecentTrades;
   usedAtMs = 0;
   readonly #bars = new Map<number, BarFold>();
-  /** Minutes with ticks dated ahead of the clock. They are never held in memory, so they cannot drag the rest along. */
-  readonly #aheadMinutes: Set<number>;
+  /**
+   * The minutes that have ticks dated in the future. Their bars are never kept in memory, and such ticks do not count
+   * as the newest. Otherwise one wrong timestamp would make all current ticks look old.
+   */
+  readonly #futureMinutes: Set<number>;
   /** A minute that starts at this time or later, and has no bar here, has no stored ticks. */
   #emptyFromMs: number;
   #newestMs: number;
 
   constructor({ emptyFromMs, aheadMinutes }: Frontier) {
     this.recent = new RecentTrades(emptyFromMs);
-    this.#aheadMinutes = new Set(aheadMinutes);
+    this.#futureMinutes = new Set(aheadMinutes);
     this.#emptyFromMs = emptyFromMs;
     this.#newestMs = emptyFromMs;
   }
 
+  /** Whether the tick is more than five seconds older than the market's newest. */
   isLate({ tradedAtMs }: Trade): boolean {
     return tradedAtMs < this.#newestMs - SAME_TRADE_WITHIN_MS;
   }
 
-  /** Whether only the table can say if the tick is a repeat. */
+  /** Whether the table must be queried to tell if the tick is a repeat. */
   needsLookUp(tick: Trade): boolean {
     const { tradeId, tradedAtMs } = tick;
-    const nearAhead =
-      this.#aheadMinutes.size > 0 &&
-      (this.#aheadMinutes.has(minuteOf(tradedAtMs - SAME_TRADE_WITHIN_MS)) ||
-        this.#aheadMinutes.has(minuteOf(tradedAtMs + SAME_TRADE_WITHIN_MS)));
-    if (!nearAhead && this.recent.covers(tradeId, tradedAtMs)) return false;
+    const isNearFutureMinute =
+      this.#futureMinutes.size > 0 &&
+      (this.#futureMinutes.has(minuteOf(tradedAtMs - SAME_TRADE_WITHIN_MS)) ||
+        this.#futureMinutes.has(minuteOf(tradedAtMs + SAME_TRADE_WITHIN_MS)));
+    if (!isNearFutureMinute && this.recent.covers(tradeId, tradedAtMs)) return false;
     const remembered = this.recent.find(tick);
     return !remembered || !hasSameValues(tick, remembered);
   }
 
-  /** Takes in a new tick. Gives the bar that now includes it, or nothing if that must come from the stored ticks. */
-  accept(tick: Trade, horizonMs: number): BarFold | undefined {
+  /**
+   * Adds a tick that is not a repeat. Returns the bar that now includes it, or nothing if that bar is not in memory and
+   * must be rebuilt from the table.
+   * @param horizonMs A tick after this time counts as dated in the future.
+   */
+  add(tick: Trade, horizonMs: number): BarFold | undefined {
     const { tradedAtMs } = tick;
     const startMs = minuteOf(tradedAtMs);
-    const isAhead = tradedAtMs > horizonMs;
-    this.recent.add(tick, isAhead);
-    if (isAhead) {
-      this.#aheadMinutes.add(startMs);
+    const isInFuture = tradedAtMs > horizonMs;
+    this.recent.add(tick, isInFuture);
+    if (isInFuture) {
+      this.#futureMinutes.add(startMs);
       this.#bars.delete(startMs);
       return undefined;
     }
     if (tradedAtMs > this.#newestMs) this.#newestMs = tradedAtMs;
     let bar = this.#bars.get(startMs);
     if (bar) bar.add(tick);
-    else if (startMs >= this.#emptyFromMs && !this.#aheadMinutes.has(startMs)) {
+    else if (startMs >= this.#emptyFromMs && !this.#futureMinutes.has(startMs)) {
       this.#bars.set(startMs, (bar = BarFold.open(startMs, tick)));
     }
     return bar;
   }
 
   /**
-   * Continues from a bar that was folded from the table. It may hold ticks that another sink stored and this one has
-   * yet to read, so ticks up to its end are looked up from now on, and none is counted twice.
+   * Continues from a bar that was rebuilt from the table. The bar may include ticks that another sink stored and that
+   * this sink has yet to read. To avoid counting those twice, ticks up to the bar's last are looked up from now on.
    */
-  adopt(bar: BarFold, horizonMs: number): void {
-    if (bar.lastTickAtMs > horizonMs) this.#aheadMinutes.add(bar.startMs);
-    if (this.#aheadMinutes.has(bar.startMs) || bar.startMs < this.#newestMs - KEPT_BARS_MS) {
+  replaceBar(bar: BarFold, horizonMs: number): void {
+    if (bar.lastTickAtMs > horizonMs) this.#futureMinutes.add(bar.startMs);
+    if (this.#futureMinutes.has(bar.startMs) || bar.startMs < this.#newestMs - KEPT_BARS_MS) {
       this.#bars.delete(bar.startMs);
-      if (!this.#aheadMinutes.has(bar.startMs)) this.#emptyFromMs = Math.max(this.#emptyFromMs, bar.startMs + 1);
+      if (!this.#futureMinutes.has(bar.startMs)) this.#emptyFromMs = Math.max(this.#emptyFromMs, bar.startMs + 1);
       return;
     }
     this.#bars.set(bar.startMs, bar);
-    this.recent.disown(bar.lastTickAtMs);
+    this.recent.markIncompleteUntil(bar.lastTickAtMs);
   }
 
-  trim(memoryIsShort: boolean): void {
-    this.recent.trim(memoryIsShort);
+  /** Drops old trades and bars. Ticks of those times are checked against the table from then on. */
+  trim(isMemoryShort: boolean): void {
+    this.recent.trim(isMemoryShort);
     const keptFromMs = this.#newestMs - KEPT_BARS_MS;
     this.#emptyFromMs = Math.max(this.#emptyFromMs, keptFromMs);
     for (const startMs of this.#bars.keys()) if (startMs < keptFromMs) this.#bars.delete(startMs);
-    for (const startMs of this.#aheadMinutes) {
+    for (const startMs of this.#futureMinutes) {
       if (startMs >= keptFromMs) continue;
-      this.#aheadMinutes.delete(startMs);
-      this.recent.disown(startMs + MINUTE_MS);
+      this.#futureMinutes.delete(startMs);
+      this.recent.markIncompleteUntil(startMs + MINUTE_MS);
     }
   }
 }

@@ -3,33 +3,36 @@ import { type KeptTrade, standingTrade } from '../../../libs/market/repeats.js';
 import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../libs/market/tick.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 
-/** Trades by their ids. Ids mostly ascend, and those cost a comparison each instead of a hash. */
+/**
+ * A set of trades that is forgotten as a whole. Most ids arrive in ascending order, and those go into sorted arrays,
+ * because one comparison is cheaper than hashing the id.
+ */
 class Generation {
   readonly #ascendingIds: string[] = [];
   readonly #ascendingTimesMs: number[] = [];
   readonly #ascendingPrices: bigint[] = [];
   readonly #ascendingQuantities: bigint[] = [];
-  readonly #others = new Map<string, KeptTrade[]>();
+  readonly #outOfOrder = new Map<string, KeptTrade[]>();
   size = 0;
   newestMs = 0;
 
   add({ tradeId, tradedAtMs, price, quantity }: Trade): void {
     this.size++;
-    if (this.#isBeyond(tradeId)) {
+    if (this.#isAboveHighest(tradeId)) {
       this.#ascendingIds.push(tradeId);
       this.#ascendingTimesMs.push(tradedAtMs);
       this.#ascendingPrices.push(price);
       this.#ascendingQuantities.push(quantity);
     } else {
-      getOrCreate(this.#others, tradeId, () => []).push({ tradedAtMs, price, quantity });
+      getOrCreate(this.#outOfOrder, tradeId, () => []).push({ tradedAtMs, price, quantity });
     }
   }
 
   find(tick: Trade): KeptTrade | undefined {
-    if (this.#isBeyond(tick.tradeId)) return undefined;
+    if (this.#isAboveHighest(tick.tradeId)) return undefined;
     return standingTrade(tick, [
       this.#findAscending(tick.tradeId),
-      standingTrade(tick, this.#others.get(tick.tradeId) ?? []),
+      standingTrade(tick, this.#outOfOrder.get(tick.tradeId) ?? []),
     ]);
   }
 
@@ -52,24 +55,27 @@ class Generation {
     return this.#ascendingIds.at(-1) ?? '';
   }
 
-  #isBeyond(id: string): boolean {
+  #isAboveHighest(id: string): boolean {
     return compareIds(id, this.highestId) > 0;
   }
 }
 
-// Enough for the five seconds around a tick that is itself some seconds late.
+// This covers the five seconds in which a repeat can lie, even for a tick that is itself some seconds late.
 const REMEMBER_MS = 15_000;
-const SMALLEST_GENERATION = 256;
+const MIN_GENERATION_SIZE = 256;
 
-/** The trades of one market that this sink has lately stored, and the times for which it knows them all. */
+/**
+ * The trades of one market that this sink has stored in the last 15 seconds or more. They let the sink recognise most
+ * repeats, and most new trades, without a query.
+ */
 export class RecentTrades {
   #previous = new Generation();
   #current = new Generation();
   #highestForgottenId = '';
   #forgottenUntilMs = 0;
 
-  /** @param ownFromMs Any tick stored at this time or later has been added here. */
-  constructor(private ownFromMs: number) {}
+  /** @param completeFromMs Every stored tick with this time or a later one is added here. */
+  constructor(private completeFromMs: number) {}
 
   get size(): number {
     return this.#previous.size + this.#current.size;
@@ -85,25 +91,28 @@ export class RecentTrades {
   /** Whether every stored trade that a tick with this id and time could repeat is remembered. */
   covers(id: string, timeMs: number): boolean {
     const earliestMs = timeMs - SAME_TRADE_WITHIN_MS;
-    if (earliestMs < this.ownFromMs) return false;
+    if (earliestMs < this.completeFromMs) return false;
     return earliestMs > this.#forgottenUntilMs || compareIds(id, this.#highestForgottenId) > 0;
   }
 
-  /** A tick ahead of the clock is remembered, but forgetting it must not make the present look forgotten. */
-  add(tick: Trade, isAhead: boolean): void {
+  /**
+   * A tick that is dated in the future does not advance `newestMs`, or forgetting it would mark the present as
+   * forgotten.
+   */
+  add(tick: Trade, isInFuture: boolean): void {
     this.#current.add(tick);
-    if (!isAhead && tick.tradedAtMs > this.#current.newestMs) this.#current.newestMs = tick.tradedAtMs;
+    if (!isInFuture && tick.tradedAtMs > this.#current.newestMs) this.#current.newestMs = tick.tradedAtMs;
   }
 
-  /** Says that others may have stored ticks up to this time. */
-  disown(untilMs: number): void {
-    this.ownFromMs = Math.max(this.ownFromMs, untilMs + 1);
+  /** Records that the table may have ticks up to this time that were never added here. */
+  markIncompleteUntil(untilMs: number): void {
+    this.completeFromMs = Math.max(this.completeFromMs, untilMs + 1);
   }
 
-  /** Forgets the older half once it is old enough, or at once if memory is short. */
-  trim(memoryIsShort: boolean): void {
-    const oldEnough = this.#current.newestMs - this.#previous.newestMs > REMEMBER_MS;
-    if (!memoryIsShort && (!oldEnough || this.#current.size < SMALLEST_GENERATION)) return;
+  /** Forgets the previous generation once it is old enough, or at once if memory is short. */
+  trim(isMemoryShort: boolean): void {
+    const isOldEnough = this.#current.newestMs - this.#previous.newestMs > REMEMBER_MS;
+    if (!isMemoryShort && (!isOldEnough || this.#current.size < MIN_GENERATION_SIZE)) return;
     this.#forgottenUntilMs = Math.max(this.#forgottenUntilMs, this.#previous.newestMs);
     if (compareIds(this.#previous.highestId, this.#highestForgottenId) > 0) {
       this.#highestForgottenId = this.#previous.highestId;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { planSteps } from '../../../dist/services/sink/monitors/compressor.js';
+import { planSteps } from '../../../dist/services/sink/tables/compressor.js';
 
 const partitionsOf = (rows) => rows.map((count, at) => ({ fromMs: at * 10, untilMs: at * 10 + 9, rows: count }));
 const plan = (rows) =>

@@ -37,12 +37,12 @@ test('each trade of an expired minute ends up in its bar, once, or in a dead let
   );
 });
 
-test('a minute holds back the commits, and its letter, for as long as its ticks keep coming', () => {
+test('a minute delays the commits, and its letter, for as long as its ticks keep coming', () => {
   const minutes = new ExpiredMinutes();
   const flush = (nowMs) => {
     const { letters, done } = minutes.takeResults(nowMs);
     done();
-    return [letters.length, minutes.activeSinceMs];
+    return [letters.length, minutes.pendingSinceMs];
   };
   arrive(minutes, [1], barOf([1, 2, 3]), 1000);
   assert.deepEqual(flush(3000), [0, 1000]);

@@ -35,7 +35,7 @@ class Model {
       assert.equal(isKnown, isRepeat, `trade ${each.id} at ${each.timeMs - NOW_MS}`);
       if (isRepeat) return;
       this.ticks.push(each);
-      const bar = this.#state.accept(asTick(each), this.#horizonMs);
+      const bar = this.#state.add(asTick(each), this.#horizonMs);
       if (bar) this.bars.set(bar.startMs, bar);
       else this.#dirty.add(minuteOf(each.timeMs));
     });
@@ -48,7 +48,7 @@ class Model {
       const bar = BarFold.open(startMs, first);
       for (const tick of others) bar.add(tick);
       this.bars.set(startMs, bar);
-      this.#state?.adopt(bar, this.#horizonMs);
+      this.#state?.replaceBar(bar, this.#horizonMs);
     }
     this.#dirty.clear();
   }
@@ -112,14 +112,14 @@ test('a steady feed needs no look-up, even after a tick from the future, and its
     const nowMs = NOW_MS + at * 10;
     const tick = asTick(trade(at, at === 100 ? nowMs + 3_600_000 : nowMs));
     assert.equal(state.needsLookUp(tick), false);
-    assert.equal(state.accept(tick, nowMs + 60_000) === undefined, at === 100);
+    assert.equal(state.add(tick, nowMs + 60_000) === undefined, at === 100);
     if (at % 50 === 0) state.trim(false);
     mostRemembered = Math.max(mostRemembered, state.recent.size);
   }
   assert.ok(mostRemembered < 4000, String(mostRemembered));
 });
 
-test('recent trades give the values of what they know, and never vouch for a time or an id that they have forgotten', () => {
+test('recent trades give the values of what they know, and never claim to cover a time or an id that they have forgotten', () => {
   const trades = fc
     .tuple(
       fc.nat(30),

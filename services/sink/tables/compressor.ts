@@ -11,19 +11,19 @@ import { sleep } from '../../../libs/runtime/wait.js';
 import { throttledWarning } from '../../../libs/telemetry/logger.js';
 import type { SinkContext } from '../context.js';
 
-// While QuestDB converts a partition, it shows no new row of the table. That takes about a second for each million
-// rows, and 10 ms for each partition, so the work goes in small steps with longer pauses between them.
+// While QuestDB converts a partition, no new row of the table becomes visible. A conversion takes about a second per
+// million rows plus 10 ms per partition, so the work is done in small steps, each followed by a longer pause.
 const ROWS_PER_STEP = 500_000;
 const PARTITIONS_PER_STEP = 50;
-const PAUSE_PER_STEP_MS = 3;
-const MOST_ROWS_OF_PARTITION = 5_000_000;
+const STEP_PAUSE_FACTOR = 3;
+const MAX_PARTITION_ROWS = 5_000_000;
 /** Listing the partitions opens each of them, so a large table is listed less often. */
 const PAUSE_PER_PARTITION_MS = 10;
 const REPEAT_WARNING_MS = 60 * MINUTE_MS;
 
-/** Turns the partitions of `ticks` that are older than `compressAfter` into Parquet. Several sinks may do so at once. */
+/** Converts the partitions of `ticks` that are older than `compressAfter` to Parquet. Several sinks may do so. */
 export class Compressor {
-  /** How many rows each partition had at the last look, by its start. */
+  /** How many rows each partition had at the last check, by its start time. */
   #rowsSeen = new Map<number, number>();
   readonly #warnOfSize: ReturnType<typeof throttledWarning>;
 
@@ -52,21 +52,22 @@ export class Compressor {
     const { database, log, signal } = this.context;
     const { count, native } = await readTickPartitions(database);
     const old = native.filter(({ untilMs }) => untilMs < limitMs);
-    const tooLarge = old.find(({ rows }) => rows > MOST_ROWS_OF_PARTITION);
+    const tooLarge = old.find(({ rows }) => rows > MAX_PARTITION_ROWS);
     if (tooLarge) this.#warnOfSize({ rows: tooLarge.rows, statement: conversionToParquet(database, tooLarge) });
-    // One that is still growing is being backfilled, and each further write would have to rewrite part of its file.
+    // A partition that is still growing is being backfilled. As Parquet, each further write would rewrite part of its
+    // file.
     const isReady = ({ fromMs, rows }: NativePartition): boolean =>
-      rows <= MOST_ROWS_OF_PARTITION && rows === this.#rowsSeen.get(fromMs);
+      rows <= MAX_PARTITION_ROWS && rows === this.#rowsSeen.get(fromMs);
     const steps = planSteps(old, isReady);
     this.#rowsSeen = new Map(native.map(({ fromMs, rows }) => [fromMs, rows]));
     for (const step of steps) {
-      // A backlog of live ticks goes first.
+      // Let QuestDB apply any backlog of live ticks first.
       await untilApplied(database, [TICKS]);
       const startedAtMs = performance.now();
       await database.query(conversionToParquet(database, step));
       await untilApplied(database, [TICKS]);
       log.info({ from: isoTime(step.fromMs), until: isoTime(step.untilMs), rows: step.rows }, 'compressed old ticks');
-      await sleep((performance.now() - startedAtMs) * PAUSE_PER_STEP_MS, signal);
+      await sleep((performance.now() - startedAtMs) * STEP_PAUSE_FACTOR, signal);
     }
     await sleep(count * PAUSE_PER_PARTITION_MS, signal);
   }

@@ -4,17 +4,21 @@ import { ALL_TABLES, BOOKKEEPING_TABLES } from '../../../libs/questdb/schema/mig
 import type { Table } from '../../../libs/questdb/schema/table.js';
 import type { SinkContext } from '../context.js';
 
-/** Notices what QuestDB would not say in answer to a write: a suspended table, and rows that stay invisible. */
-export class WalWatch {
+/**
+ * Reports tables that are suspended or slow to apply their write-ahead log (WAL). QuestDB acknowledges writes to such a
+ * table as usual, so the writers cannot tell.
+ */
+export class WalMonitor {
+  /** For each table, a transaction that was written but not applied at `sinceMs`. Its age is the table's delay. */
   readonly #awaited = new Map<Table, { transaction: number; sinceMs: number }>();
   #suspended: Table[] = [];
-  answers = true;
+  isReachable = true;
 
   constructor(private readonly context: SinkContext) {}
 
-  /** What kept records from being stored at the last look. */
-  get obstacles(): string[] {
-    if (!this.answers) return ['QuestDB does not answer'];
+  /** What kept records from being stored at the last check. */
+  get problems(): string[] {
+    if (!this.isReachable) return ['QuestDB does not answer'];
     return this.#suspended
       .filter((table) => ALL_TABLES.includes(table))
       .map((table) => `the table ${this.context.database.nameOf(table)} is suspended`);
@@ -24,13 +28,13 @@ export class WalWatch {
     const { database, metrics, log } = this.context;
     const tables = [...ALL_TABLES, ...BOOKKEEPING_TABLES];
     const states = await findWalStates(database, tables).catch((error: unknown) => {
-      this.answers = false;
+      this.isReachable = false;
       throw error;
     });
-    this.answers = true;
+    this.isReachable = true;
     for (const table of tables) {
       const { written = 0, applied = 0, suspended = false, error } = states.find((each) => each.table === table) ?? {};
-      // A table that has been made again counts its transactions from zero.
+      // A table that has been created again counts its transactions from zero.
       if (applied >= Math.min(written, this.#awaited.get(table)?.transaction ?? 0)) {
         this.#awaited.set(table, { transaction: written, sinceMs: Date.now() });
       }

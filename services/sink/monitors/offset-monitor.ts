@@ -1,35 +1,40 @@
 import { lagOf, type Progress, readProgress } from '../../../libs/kafka/admin/offsets.js';
 import { SKIPPED_OFFSETS } from '../../../libs/market/dead-letter.js';
-import type { Topic } from '../../../libs/market/topics.js';
+import { SINK_TOPICS, type Topic } from '../../../libs/market/topics.js';
 import { ignore } from '../../../libs/runtime/errors.js';
+import { repeatEvery } from '../../../libs/runtime/retry.js';
 import type { SinkContext } from '../context.js';
-import type { DeadLetters } from '../records/dead-letter-writer.js';
+import type { DeadLetterWriter } from '../records/dead-letter-writer.js';
 
-const LOOKS_SKIPPED_WHILE_IDLE = 2;
+const CHECKS_SKIPPED_WHILE_IDLE = 2;
 
-/** Follows the group's lag, and puts on record any messages that Kafka removed before they were read. */
-export class OffsetWatch {
+/** Measures the group's lag, and writes a dead letter when Kafka has removed messages before the sink read them. */
+export class OffsetMonitor {
   readonly #reportedUntil = new Map<string, number>();
-  #looksToSkip = 0;
+  #checksToSkip = 0;
 
   constructor(
     private readonly context: SinkContext,
-    private readonly topics: readonly Topic[],
-    private readonly deadLetters: DeadLetters,
+    private readonly deadLetters: DeadLetterWriter,
   ) {}
 
-  /** Measuring takes new connections, so it is done less often while there is no lag at all. */
-  async look(): Promise<void> {
-    if (this.#looksToSkip-- > 0) return;
+  run(): Promise<void> {
+    const { config, signal, onKafkaFailure } = this.context;
+    return repeatEvery(config.sink.auditIntervalMs, signal, () => this.#check(), onKafkaFailure);
+  }
+
+  /** Measuring opens new connections, so it is done less often while there is no lag. */
+  async #check(): Promise<void> {
+    if (this.#checksToSkip-- > 0) return;
     const isIdle = (await this.#measureLag()).every((partition) => lagOf(partition) === 0);
-    this.#looksToSkip = isIdle ? LOOKS_SKIPPED_WHILE_IDLE : 0;
+    this.#checksToSkip = isIdle ? CHECKS_SKIPPED_WHILE_IDLE : 0;
   }
 
   async #measureLag(): Promise<Progress[]> {
     const { config, log, metrics } = this.context;
-    // The group reader tells of a topic that cannot be read.
-    const progress = await readProgress(config.kafka, log, this.topics, ignore);
-    for (const topic of this.topics) {
+    // A topic that cannot be read is ignored here, because the GroupReader reports it.
+    const progress = await readProgress(config.kafka, log, SINK_TOPICS, ignore);
+    for (const topic of SINK_TOPICS) {
       const lags = progress.filter((entry) => entry.topic === topic).map(lagOf);
       metrics.lag.set(
         { topic },
@@ -39,16 +44,20 @@ export class OffsetWatch {
     return progress;
   }
 
-  /** A consumer notices removed messages only after a committed offset, and a new group has none. */
+  /**
+   * Runs before the consumer joins. A consumer itself notices removed messages only if its group has committed an
+   * offset.
+   */
   async reportExpired(): Promise<void> {
     for (const { topic, partition, next, low } of await this.#measureLag()) {
-      // The oldest offset falls only when the topic has been made again.
-      if (low < (this.#reportedUntil.get(`${topic}/${partition}`) ?? 0))
-        this.#reportedUntil.delete(`${topic}/${partition}`);
+      const key = `${topic}/${partition}`;
+      // A partition's oldest offset goes down only when the topic has been created again.
+      if (low < (this.#reportedUntil.get(key) ?? 0)) this.#reportedUntil.delete(key);
       await this.reportSkipped(topic, partition, next, low);
     }
   }
 
+  /** Reports the offsets from `next`, the group's position, up to `low`, the oldest that Kafka still has. */
   async reportSkipped(topic: Topic, partition: number, next: number, low: number): Promise<void> {
     const source = `${topic}/${partition}`;
     const from = Math.max(next, this.#reportedUntil.get(source) ?? 0);

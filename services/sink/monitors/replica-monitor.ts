@@ -1,14 +1,15 @@
 import { surveyCluster } from '../../../libs/kafka/admin/survey.js';
 import { ALL_TOPICS } from '../../../libs/kafka/topics.js';
 import { MINUTE_MS } from '../../../libs/market/time.js';
+import { repeatEvery } from '../../../libs/runtime/retry.js';
 import type { Gauge } from '../../../libs/telemetry/metrics.js';
 import type { SinkContext } from '../context.js';
 
 /** Reports how many replicas each topic has, beside how many it should have. Either is NaN while it is unknown. */
-export class ReplicaWatch {
+export class ReplicaMonitor {
   readonly #replicas: Gauge;
   readonly #wanted: Gauge;
-  #lookAtMs = 0;
+  #nextCheckMs = 0;
 
   constructor(private readonly context: SinkContext) {
     const { metrics } = context;
@@ -18,14 +19,19 @@ export class ReplicaWatch {
     this.#wanted.set(NaN);
   }
 
-  /** Replicas seldom change, so once the topics are there, most calls do nothing. */
-  async look(): Promise<void> {
-    if (performance.now() < this.#lookAtMs) return;
+  run(): Promise<void> {
+    const { config, signal, onKafkaFailure } = this.context;
+    return repeatEvery(config.sink.auditIntervalMs, signal, () => this.#check(), onKafkaFailure);
+  }
+
+  /** Replicas seldom change, so once the topics exist, Kafka is asked only once a minute. */
+  async #check(): Promise<void> {
+    if (performance.now() < this.#nextCheckMs) return;
     const { config, log } = this.context;
     const { wantedReplicas, topics } = await surveyCluster(config.kafka, log, { plansMissing: false });
     this.#wanted.set(wantedReplicas);
     for (const { topic, replicas = NaN } of topics) this.#replicas.set({ topic }, replicas);
     if (topics.some(({ topic, replicas }) => topic === 'ticks' && replicas))
-      this.#lookAtMs = performance.now() + MINUTE_MS;
+      this.#nextCheckMs = performance.now() + MINUTE_MS;
   }
 }

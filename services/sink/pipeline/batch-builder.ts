@@ -7,68 +7,73 @@ import { describeError } from '../../../libs/runtime/errors.js';
 import type { Notifier } from '../../../libs/runtime/wait.js';
 import type { RecordWriter } from './record-writer.js';
 
-export interface Batch<Row> {
-  records: Row[];
+interface Batch<Row> {
+  rows: Row[];
   rejects: SetAside[];
-  receipts: Receipt[];
+  offsets: Receipt[];
   bytes: number;
 }
 
-// Parsed records take several times the memory of their messages.
+// The limit is low because parsed rows take several times the memory of their messages.
 const BATCH_BYTES = 1024 * 1024;
-const MID_FETCH_ALLOWANCE = 3;
-const BATCH_REJECTS = 5000;
+const MID_FETCH_SIZE_FACTOR = 3;
+const MAX_REJECTS = 5000;
 
-/** Parses a topic's messages as they arrive, and gathers those of all partitions into the next batch. */
-export class Inbox<Row> implements Intake {
+/**
+ * Parses a topic's messages as they arrive, and collects those of all partitions while the previous batch is written.
+ */
+export class BatchBuilder<Row> implements Intake {
   #batch: Batch<Row> = emptyBatch();
-  /** A fetch's partitions cover the same time and come in one turn. Written apart, they would be out of order. */
+  /**
+   * kafkajs delivers the partitions of one fetch within one turn of the event loop. They cover the same period,
+   * so writing them separately would put rows out of time order. A batch may therefore exceed its size in mid-fetch.
+   */
   #isMidFetch = false;
 
-  /** @param changed Is rung after each fetch, and when there is room again. */
+  /** @param changed Is notified after each fetch, and when the batch has been taken. */
   constructor(
     private readonly topic: Topic,
-    private readonly writer: Pick<RecordWriter<Row>, 'read' | 'batchBytes'>,
+    private readonly writer: Pick<RecordWriter<Row>, 'parse' | 'batchBytes'>,
     private readonly changed: Notifier,
     private readonly signal: AbortSignal,
   ) {}
 
   get hasRoom(): boolean {
     const { bytes, rejects } = this.#batch;
-    const mostBytes = (this.writer.batchBytes ?? BATCH_BYTES) * (this.#isMidFetch ? MID_FETCH_ALLOWANCE : 1);
-    return bytes < mostBytes && rejects.length < BATCH_REJECTS;
+    const maxBytes = (this.writer.batchBytes ?? BATCH_BYTES) * (this.#isMidFetch ? MID_FETCH_SIZE_FACTOR : 1);
+    return bytes < maxBytes && rejects.length < MAX_REJECTS;
   }
 
   get isEmpty(): boolean {
-    return this.#batch.receipts.length === 0;
+    return this.#batch.offsets.length === 0;
   }
 
   room(): Promise<void> {
     return this.changed.until(() => this.hasRoom, this.signal);
   }
 
-  take(messages: readonly ReceivedMessage[], receipt: Receipt): void {
+  take(messages: readonly ReceivedMessage[], position: Receipt): void {
     const batch = this.#batch;
     const nowMs = Date.now();
     for (const received of messages) {
       const message = received.value ?? Buffer.alloc(0);
       try {
         if (received.damage) throw new BadInput(received.damage);
-        batch.records.push(this.writer.read?.(message, nowMs) ?? this.#read(message, nowMs));
+        batch.rows.push(this.writer.parse?.(message, nowMs) ?? this.#parseRecord(message, nowMs));
       } catch (error) {
         batch.rejects.push({
-          source: `${this.topic}/${receipt.partition}/${received.offset}`,
+          source: `${this.topic}/${position.partition}/${received.offset}`,
           feed: this.topic,
           stage: 'validate',
           reason: error instanceof BadInput ? error.message : `it could not be read: ${describeError(error)}`,
           payload: Buffer.from(message),
-          about: subjectOf(message),
+          about: identifyingFields(message),
           atMs: nowMs,
         });
       }
       batch.bytes += message.length;
     }
-    batch.receipts.push(receipt);
+    batch.offsets.push(position);
     if (this.#isMidFetch) return;
     this.#isMidFetch = true;
     setImmediate(() => {
@@ -84,8 +89,8 @@ export class Inbox<Row> implements Intake {
     return batch;
   }
 
-  /** Fields that the schema does not declare have not been checked, so no writer gets to see them. */
-  #read(message: Buffer, nowMs: number): Row {
+  /** Removes the fields that the schema does not declare, because nothing has validated them. */
+  #parseRecord(message: Buffer, nowMs: number): Row {
     const record = readRecord(this.topic, parseMessage(message), nowMs);
     const isDeclared = (field: string): boolean => Object.hasOwn(schemas[this.topic].properties, field);
     if (Object.keys(record).every(isDeclared)) return record as Row;
@@ -94,10 +99,11 @@ export class Inbox<Row> implements Intake {
 }
 
 function emptyBatch<Row>(): Batch<Row> {
-  return { records: [], rejects: [], receipts: [], bytes: 0 };
+  return { rows: [], rejects: [], offsets: [], bytes: 0 };
 }
 
-function subjectOf(message: Buffer): SetAside['about'] {
+/** Reads what it can of an invalid message, so that its dead letter can be found by market or trade id. */
+function identifyingFields(message: Buffer): SetAside['about'] {
   try {
     const content = parseMessage(message);
     if (!isObject(content)) return {};

@@ -3,12 +3,15 @@ import { readWitnesses, type Witness, WITNESSES, writeWitnesses } from '../../..
 import type { SinkContext } from '../context.js';
 
 /**
- * The latest witness of each table and topic, from the table `witnesses` and from memory. While that table is suspended or
- * has the wrong shape, the sink goes on from memory. What the table then lacks, as after a drop, is written back.
+ * Caches the `witnesses` table. A witness is what a sink last saw of a table (the time of one of its rows) or of a
+ * topic (its id).
+ *
+ * While the table is suspended or has the wrong shape, the sink works from this cache. Witnesses that the table lacks
+ * afterwards, for example because it was dropped, are written back.
  */
 export class WitnessStore {
   readonly #latest = new Map<string, Witness>();
-  #isTableInUse = false;
+  #isTableUsable = false;
 
   constructor(private readonly context: SinkContext) {}
 
@@ -16,7 +19,7 @@ export class WitnessStore {
     return this.#latest.get(keyOf({ kind, name }));
   }
 
-  /** Learns what other sinks have seen. Says whether the table could be read. */
+  /** Reads the witnesses that other sinks have written. Returns whether the table could be used. */
   refresh(): Promise<boolean> {
     const { database, tables } = this.context;
     return this.#tryTable(async () => {
@@ -25,15 +28,15 @@ export class WitnessStore {
       const stored = await readWitnesses(database);
       this.#remember(stored);
       const storedAtMs = new Map(stored.map((witness) => [keyOf(witness), witness.seenAtMs]));
-      const lacking = known.filter((witness) => witness.seenAtMs > (storedAtMs.get(keyOf(witness)) ?? -1));
-      await writeWitnesses(database, lacking);
+      const unstored = known.filter((witness) => witness.seenAtMs > (storedAtMs.get(keyOf(witness)) ?? -1));
+      await writeWitnesses(database, unstored);
     });
   }
 
   async save(witnesses: readonly Witness[]): Promise<void> {
     if (witnesses.length === 0) return;
     this.#remember(witnesses);
-    if (this.#isTableInUse) await this.#tryTable(() => writeWitnesses(this.context.database, witnesses));
+    if (this.#isTableUsable) await this.#tryTable(() => writeWitnesses(this.context.database, witnesses));
   }
 
   #remember(witnesses: readonly Witness[]): void {
@@ -46,13 +49,13 @@ export class WitnessStore {
   async #tryTable(work: () => Promise<void>): Promise<boolean> {
     try {
       await work();
-      this.#isTableInUse = true;
+      this.#isTableUsable = true;
     } catch (error) {
       if (error instanceof QuestDbUnreachable) throw error;
       this.context.onQuestDbFailure(error);
-      this.#isTableInUse = false;
+      this.#isTableUsable = false;
     }
-    return this.#isTableInUse;
+    return this.#isTableUsable;
   }
 }
 

@@ -7,11 +7,11 @@ import { throttledWarning } from '../../../libs/telemetry/logger.js';
 import type { Gauge } from '../../../libs/telemetry/metrics.js';
 import type { SinkContext } from '../context.js';
 
-/** Partitions come by the hour at most, and counting them opens each one. */
+/** Counting opens every partition, and a table gains at most one an hour, so they are counted rarely. */
 const COUNT_EVERY_MS = 10 * MINUTE_MS;
 
-/** Reports how near the tables' partitions have come to the limit of memory mappings on QuestDB's host. */
-export class MappingWatch {
+/** Reports how many memory mappings QuestDB needs to read all partitions, beside the limit of QuestDB's host. */
+export class MappingMonitor {
   readonly #partitions: Gauge;
   readonly #needed: Gauge;
   readonly #limit: Gauge;
@@ -27,8 +27,8 @@ export class MappingWatch {
   run(): Promise<void> {
     const { config, signal, log } = this.context;
     const warn = throttledWarning(log, 'cannot count the partitions yet', COUNT_EVERY_MS);
-    const countAndRest = (): Promise<void> => this.#count().then(() => sleep(COUNT_EVERY_MS, signal));
-    return repeatEvery(config.sink.auditIntervalMs, signal, countAndRest, (error) => warn({ error }));
+    const countAndPause = (): Promise<void> => this.#count().then(() => sleep(COUNT_EVERY_MS, signal));
+    return repeatEvery(config.sink.auditIntervalMs, signal, countAndPause, (error) => warn({ error }));
   }
 
   async #count(): Promise<void> {

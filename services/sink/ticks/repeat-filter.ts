@@ -1,0 +1,67 @@
+import type { Trade } from '../../../libs/market/bar.js';
+import type { SetAside } from '../../../libs/market/dead-letter.js';
+import type { Tick } from '../../../libs/market/records.js';
+import { describeConflict, hasSameValues, type KeptTrade, standingTrade } from '../../../libs/market/repeats.js';
+import { marketKey } from '../../../libs/market/topics.js';
+import type { Database } from '../../../libs/questdb/client/database.js';
+import { decodeLine } from '../../../libs/questdb/lines/lines.js';
+import type { TickRow } from '../../../libs/questdb/lines/tick-row.js';
+import { findStoredTrades } from '../../../libs/questdb/queries/stored-ticks.js';
+import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { TICKS } from '../../../libs/questdb/schema/tables.js';
+import type { BarWriter } from '../bars/bar-writer.js';
+import type { MarketState } from './market-state.js';
+
+/**
+ * Finds the ticks of one batch that repeat a stored trade, which is one with the same market and id within five
+ * seconds. A repeat with a different price or quantity is a conflict: the stored trade stays, and the tick becomes a
+ * dead letter.
+ */
+export class RepeatFilter {
+  readonly conflicts: SetAside[] = [];
+  #inTable = new Map<Trade, KeptTrade>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly bars: BarWriter,
+  ) {}
+
+  /** Searches the table for the ticks about which memory is not enough. It must be called before `dropIfRepeat`. */
+  async lookUp(ticks: readonly TickRow[]): Promise<void> {
+    if (ticks.length === 0) return;
+    await untilApplied(this.database, [TICKS]);
+    this.#inTable = await findStoredTrades(this.database, ticks);
+  }
+
+  /** Returns whether the tick was dropped. */
+  dropIfRepeat(tick: TickRow, market: MarketState): boolean {
+    const inMemory = market.recent.find(tick);
+    const inTable = this.#inTable.size > 0 ? this.#inTable.get(tick) : undefined;
+    // The sink that stored the trade may have died before it wrote the bar.
+    if (inTable) this.bars.markDirty(tick, inTable.tradedAtMs);
+    const original = inTable ? standingTrade(tick, [inMemory, inTable]) : inMemory;
+    if (original) this.drop(tick, original);
+    return original !== undefined;
+  }
+
+  /** Drops a tick that is known to repeat the original. */
+  drop(tick: TickRow, original: KeptTrade): void {
+    if (hasSameValues(tick, original)) return;
+    this.conflicts.push({
+      source: 'ticks/conflict',
+      // A venue can report one trade with two times. Using the original's time makes both reports the same dead letter.
+      identity: [marketKey(tick), tick.tradeId, original.tradedAtMs, tick.price, tick.quantity].join('\n'),
+      feed: 'ticks',
+      stage: 'validate',
+      reason: describeConflict(original),
+      payload: JSON.stringify(decodeTick(tick)),
+      about: { venue: tick.venue, symbol: tick.symbol, tradeId: tick.tradeId },
+      atMs: Date.now(),
+    });
+  }
+}
+
+/** A row does not keep its message, so a dead letter's payload is decoded from the row's line. */
+export function decodeTick({ bytes, start, end }: TickRow): Tick {
+  return decodeLine(TICKS, bytes.toString('utf8', start, end));
+}
