@@ -1,38 +1,23 @@
-import type { Protocol, ProtocolOptions } from './types.js';
+import type { CommonOptions } from './exchange/options.js';
+import { protocolNamed, PROTOCOLS } from './registry.js';
 import type { SimulatedVenue } from './venue.js';
 
-/** The venues of `tickwell simulate`. Their credentials open nothing but the simulator. */
-export const DEMO_VENUES: { readonly [P in Protocol]: Extract<ProtocolOptions, { protocol: P }> } = {
-  alphapoint: {
-    protocol: 'alphapoint',
-    symbols: ['BTCCAD', 'ETHCAD', 'SOLCAD'],
-    credentials: { apiKey: 'simulated-api-key', apiSecret: 'simulated-api-secret', userId: '42' },
-    accounts: ['7'],
-  },
-  fi: {
-    protocol: 'fi',
-    symbols: ['BTCUSD', 'ETHUSD'],
-    credentials: { username: 'trader', password: 'simulated-password' },
-    accounts: ['trader'],
-  },
-  synthetix: {
-    protocol: 'synthetix',
-    symbols: ['BTC-USDT', 'ETH-USDT'],
-    credentials: { privateKey: `0x${'51'.repeat(32)}` },
-    accounts: ['1867542890123456789'],
-  },
-};
+/** The options of each protocol's demo venue, by the protocol's name. */
+export const DEMO_VENUES: Readonly<Record<string, CommonOptions>> = Object.fromEntries(
+  PROTOCOLS.map(({ name, demo }) => [name, demo.options]),
+);
 
 export interface VenueEntry {
   readonly name: string;
-  readonly protocol: Protocol;
+  readonly protocol: string;
   readonly url: string;
   readonly [setting: string]: unknown;
 }
 
-/** The entry under `venues:` that collects everything from a venue started with its `DEMO_VENUES` options. */
-export function demoVenueEntry({ protocol, url, restUrl, symbols, accounts }: SimulatedVenue): VenueEntry {
-  const { credentials } = DEMO_VENUES[protocol];
-  const extras = { alphapoint: {}, fi: { feeds: ['ticks', 'quotes', 'stats'] }, synthetix: { restUrl } }[protocol];
-  return { name: `sim-${protocol}`, protocol, url, ...extras, symbols, credentials, accounts };
+/** Returns the entry under `venues:` in a configuration file that collects everything from a demo venue. */
+export function demoVenueEntry(venue: SimulatedVenue): VenueEntry {
+  const { protocol, url, symbols, accounts } = venue;
+  const { demo } = protocolNamed(protocol);
+  const { credentials } = demo.options;
+  return { name: `sim-${protocol}`, protocol, url, ...demo.settings?.(venue), symbols, credentials, accounts };
 }

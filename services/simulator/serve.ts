@@ -1,19 +1,26 @@
 import { once } from 'node:events';
 import { UsageError } from '../../libs/config/usage-error.js';
-import { DEMO_VENUES, demoVenueEntry, type VenueEntry } from './demo.js';
+import { demoVenueEntry, type VenueEntry } from './demo.js';
+import type { CommonOptions } from './exchange/options.js';
+import { saveSnapshots, takeSnapshots } from './exchange/snapshot.js';
 import { startMarket } from './market/market.js';
-import { saveSnapshots, takeSnapshots } from './snapshot-file.js';
-import { startVenue, type VenueOptions } from './start.js';
-import { type PlayOptions, playTape, surveyTape } from './tape/player.js';
+import type { SimulatedProtocol } from './protocol.js';
+import { startVenue } from './registry.js';
+import { type PlayOptions, playTape, scanTape } from './tape/player.js';
 import { streamTape } from './tape/reader.js';
-import type { Protocol } from './types.js';
 import type { SimulatedVenue } from './venue.js';
 
-export interface Simulation {
-  readonly listeners: readonly { readonly protocol: Protocol; readonly port: number }[];
+export interface VenueToServe {
+  readonly protocol: SimulatedProtocol;
+  readonly port: number;
+  /** The options that the protocol's own flags set. */
+  readonly flagOptions: object;
+}
+
+export interface ServeOptions {
+  readonly venues: readonly VenueToServe[];
   readonly host: string;
   readonly symbols?: readonly string[];
-  readonly rowFormat: 'array' | 'keyed';
   readonly seed: number;
   readonly tradesPerSecond: number;
   readonly tape?: { readonly file: string } & Pick<PlayOptions, 'speed' | 'times'>;
@@ -31,26 +38,26 @@ export interface Progress {
 }
 
 /** Runs the venues of `tickwell simulate` until the signal aborts. */
-export async function serve(simulation: Simulation, progress: Progress, signal: AbortSignal): Promise<void> {
-  const { listeners, tape, stateFile, historyLagMs, clockOffsetMs } = simulation;
+export async function serve(options: ServeOptions, progress: Progress, signal: AbortSignal): Promise<void> {
+  const { tape, stateFile, historyLagMs, clockOffsetMs } = options;
   if (tape) {
-    const numericIds = listeners.some(({ protocol }) => protocol === 'alphapoint');
-    await surveyTape(streamTape(tape.file, { numericIds }), signal);
+    const protocols = options.venues.map(({ protocol }) => protocol);
+    // A bad row is reported before any venue listens.
+    await scanTape(streamTape(tape.file, protocols), signal);
   }
   const saved = stateFile === undefined ? {} : await takeSnapshots(stateFile);
   const venues: SimulatedVenue[] = [];
   const failure = new AbortController();
   try {
-    for (const { protocol, port } of listeners) {
-      const demo = DEMO_VENUES[protocol];
-      const { host, rowFormat, symbols = tape ? demo.symbols.slice(0, 1) : demo.symbols } = simulation;
-      const quirks = protocol === 'alphapoint' ? { rowFormat } : {};
-      const options = { host, port, symbols, historyLagMs, clockOffsetMs, restore: saved[protocol] };
-      venues.push(await listen({ ...demo, ...quirks, ...options }));
+    for (const { protocol, port, flagOptions } of options.venues) {
+      const demo = protocol.demo.options;
+      const { host, symbols = tape ? demo.symbols.slice(0, 1) : demo.symbols } = options;
+      const common = { host, port, symbols, historyLagMs, clockOffsetMs, restore: saved[protocol.name] };
+      venues.push(await listen({ ...demo, ...flagOptions, ...common }));
     }
     progress.listening(venues.map(demoVenueEntry));
     const stop = AbortSignal.any([signal, failure.signal]);
-    await Promise.all(venues.map((venue) => drive(venue, simulation, progress, stop)));
+    await Promise.all(venues.map((venue) => runVenue(venue, options, progress, stop)));
   } finally {
     failure.abort();
     await Promise.all(venues.map((venue) => venue.close()));
@@ -61,7 +68,7 @@ export async function serve(simulation: Simulation, progress: Progress, signal: 
   }
 }
 
-async function listen(options: VenueOptions & { host: string; port: number }): Promise<SimulatedVenue> {
+async function listen(options: CommonOptions & { host: string; port: number }): Promise<SimulatedVenue> {
   try {
     return await startVenue(options);
   } catch (error) {
@@ -73,13 +80,13 @@ async function listen(options: VenueOptions & { host: string; port: number }): P
   }
 }
 
-async function drive(
+async function runVenue(
   venue: SimulatedVenue,
-  simulation: Simulation,
+  options: ServeOptions,
   progress: Progress,
   signal: AbortSignal,
 ): Promise<void> {
-  const { tape, cutEveryMs, pauses, seed, tradesPerSecond } = simulation;
+  const { tape, cutEveryMs, pauses, seed, tradesPerSecond } = options;
   const cutter = cutEveryMs === undefined ? undefined : setInterval(() => venue.cut(), cutEveryMs);
   const stopPausing = pauses && startPausing(venue, pauses);
   const market = tape ? undefined : startMarket(venue, { seed, tradesPerSecond });
@@ -98,7 +105,7 @@ async function drive(
 }
 
 /** Gives the function that stops it. */
-function startPausing(venue: SimulatedVenue, { everyMs, forMs }: NonNullable<Simulation['pauses']>): () => void {
+function startPausing(venue: SimulatedVenue, { everyMs, forMs }: NonNullable<ServeOptions['pauses']>): () => void {
   let timer = setTimeout(pause, everyMs);
   function pause(): void {
     venue.pausePushes();

@@ -1,30 +1,54 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import type { FillList } from './account.js';
-import { MINUTE_MS, type TextCandle, toText } from './candles.js';
-import { CATCH_UP_POLL_MS } from './connection.js';
-import type { Dialect, Exchange, Interceptor, LoginAttempt, ReceivedRequest } from './exchange.js';
-import type { ConnectionAttempt, Refusal } from './gateway.js';
-import { saveExchange, type VenueSnapshot } from './snapshot.js';
-import type { AccountRefusal, Delivery, Fill, LoginRefusal, Order, Protocol, Trade } from './types.js';
+import type { Account, FillList } from './exchange/account.js';
+import { MINUTE_MS, type TextCandle, toText } from './exchange/candles.js';
+import type { Exchange, LoginAttempt, LoginRefusal } from './exchange/exchange.js';
+import type { Instrument, RecordedTrade } from './exchange/instrument.js';
+import type { Fill, Order, Trade } from './exchange/records.js';
+import type { VenueSnapshot } from './exchange/snapshot.js';
+import type { Quoter } from './market/quoter.js';
+import { CATCH_UP_POLL_MS } from './transport/connection.js';
+import type { ClientHandler, ConnectionAttempt, Refusal } from './transport/gateway.js';
+import type { Interceptor, ReceivedRequest, Responder } from './transport/requests.js';
+
+/** Answers an exchange's clients, and pushes its events to them, in one protocol's messages. */
+export interface ProtocolServer extends ClientHandler {
+  /** The path of the WebSocket's URL. */
+  readonly path: string;
+  readonly restPath?: string;
+  /** The arguments of `Responder.reply` that report a temporary failure of the server. */
+  readonly serverError: Parameters<Responder['reply']>;
+  pushTrades(instrument: Instrument, trades: readonly RecordedTrade[]): void;
+  pushFill?(account: Account, fill: Fill): void;
+  pushOrder?(account: Account, order: Order): void;
+  /** Ends every client's login. */
+  logout?(): void;
+}
+
+export interface Delivery {
+  /** With false, nothing is pushed, as if every client had been disconnected at the time. */
+  readonly push?: boolean;
+  /** With false, history is left unchanged. Tests use this to push a duplicate, or to push out of order. */
+  readonly record?: boolean;
+}
 
 /** A running venue, and the controls that make things happen on it. */
 export class SimulatedVenue {
   constructor(
     private readonly exchange: Exchange,
-    private readonly dialect: Dialect,
+    private readonly server: ProtocolServer,
   ) {}
 
-  get protocol(): Protocol {
+  get protocol(): string {
     return this.exchange.options.protocol;
   }
 
   get url(): string {
-    return this.exchange.gateway.origin('ws') + this.dialect.path;
+    return this.exchange.gateway.origin('ws') + this.server.path;
   }
 
   /** Synthetix only. */
   get restUrl(): string | undefined {
-    const { restPath } = this.dialect;
+    const { restPath } = this.server;
     return restPath === undefined ? undefined : this.exchange.gateway.origin('http') + restPath;
   }
 
@@ -57,7 +81,7 @@ export class SimulatedVenue {
 
   /** The newest 10,000 well-formed requests. */
   get requests(): readonly ReceivedRequest[] {
-    return this.exchange.requests.entries;
+    return this.exchange.requests.log.entries;
   }
 
   /** The newest 10,000 attempts. On Synthetix, every signed read is one. */
@@ -74,7 +98,7 @@ export class SimulatedVenue {
   trade(symbol: string, trades: readonly Trade[], { push = true, record = true }: Delivery = {}): void {
     const instrument = this.exchange.instrument(symbol);
     const executed = trades.map((trade) => (record ? instrument.record(trade) : instrument.recall(trade)));
-    if (push && !instrument.pushesPaused && executed.length > 0) this.dialect.pushTrades(instrument, executed);
+    if (push && !instrument.pushesPaused && executed.length > 0) this.server.pushTrades(instrument, executed);
   }
 
   lastTrade(symbol: string): Trade | undefined {
@@ -92,7 +116,7 @@ export class SimulatedVenue {
     for (const fill of fills) {
       const { pushesPaused } = this.exchange.instrument(fill.symbol);
       if (record) account.recordFill(fill);
-      if (push && !pushesPaused) this.dialect.pushFill?.(account, fill);
+      if (push && !pushesPaused) this.server.pushFill?.(account, fill);
     }
   }
 
@@ -102,7 +126,7 @@ export class SimulatedVenue {
     for (const order of states) {
       const { pushesPaused } = this.exchange.instrument(order.symbol);
       if (record) account.recordOrder(order);
-      if (push && !pushesPaused) this.dialect.pushOrder?.(account, order);
+      if (push && !pushesPaused) this.server.pushOrder?.(account, order);
     }
   }
 
@@ -177,19 +201,19 @@ export class SimulatedVenue {
 
   /** Hands every request of that name to the hook instead of answering it, until called with undefined. */
   intercept(name: string, interceptor: Interceptor | undefined): void {
-    if (interceptor) this.exchange.interceptors.set(name, interceptor);
-    else this.exchange.interceptors.delete(name);
+    if (interceptor) this.exchange.requests.interceptors.set(name, interceptor);
+    else this.exchange.requests.interceptors.delete(name);
   }
 
   /** Answers the next requests of that name with the protocol's server error. It takes the place of any hook. */
   failNext(name: string, count: number = 1): void {
     let left = count;
-    this.intercept(name, ({ reply, proceed }) => (left-- > 0 ? reply(...this.dialect.serverError) : proceed()));
+    this.intercept(name, ({ reply, proceed }) => (left-- > 0 ? reply(...this.server.serverError) : proceed()));
   }
 
   /** Ends every login from the venue's side. */
   logout(): void {
-    this.dialect.logout?.();
+    this.server.logout?.();
   }
 
   /** Fails every login and signed read, until called with undefined, which also unlocks a locked user. */
@@ -197,15 +221,12 @@ export class SimulatedVenue {
     this.exchange.loginRefusal = refusal;
   }
 
-  /** Synthetix only. Answers one account's signed reads with a 401, until called with undefined. */
-  refuseAccount(accountId: string, refusal: AccountRefusal | undefined): void {
-    if (refusal) this.exchange.accountRefusals.set(accountId, refusal);
-    else this.exchange.accountRefusals.delete(accountId);
-  }
+  /** A protocol that serves books or statistics implements this. `startMarket` passes on all of its own options. */
+  createQuoter?(options: { readonly seed: number }): Quoter;
 
   /** Plain data that survives JSON. A venue started with it as `restore` continues where this one is now. */
   snapshot(): VenueSnapshot {
-    return saveExchange(this.exchange);
+    return this.exchange.save();
   }
 
   close(): Promise<void> {

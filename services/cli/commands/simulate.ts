@@ -2,11 +2,12 @@ import { type Command, Option } from 'commander';
 import * as format from '../../../libs/config/formats.js';
 import { Invalid } from '../../../libs/config/problems.js';
 import { UsageError } from '../../../libs/config/usage-error.js';
-import type { Progress, Simulation } from '../../simulator/serve.js';
-import type { Protocol } from '../../simulator/types.js';
+import type { Flag, SimulatedProtocol } from '../../simulator/protocol.js';
+import { protocolNamed, PROTOCOLS } from '../../simulator/registry.js';
+import type { Progress, ServeOptions, VenueToServe } from '../../simulator/serve.js';
 import { listOf, option, stopSignal } from '../command.js';
 
-const PROTOCOLS: Protocol[] = ['alphapoint', 'fi', 'synthetix'];
+const PROTOCOL_NAMES = PROTOCOLS.map(({ name }) => name);
 const HIGHEST_PORT = 65_535;
 const DEFAULT_PAUSE_MS = 5000;
 
@@ -14,13 +15,13 @@ const EXAMPLES = `
 Examples:
   tickwell simulate --port 7001 --cut-every 30s
   tickwell simulate --history-lag 2s --clock-offset -20s --pause-every 1m
-  tickwell simulate --protocol alphapoint --symbols BTCCAD,ETHCAD --rate 5000
-  tickwell simulate --protocol fi --symbols XRPETH --tape trades.csv.gz --speed max --original-times
+  tickwell simulate --protocol ${PROTOCOL_NAMES[0] ?? ''} --symbols BTCCAD,ETHCAD --rate 5000
+  tickwell simulate --protocol ${PROTOCOL_NAMES[1] ?? ''} --symbols XRPETH --tape trades.csv.gz --speed max --original-times
 
 A tape is CSV, plain or gzipped, with the header trade_id,time_ms,price,quantity,taker_side.`;
 
 interface Options {
-  readonly protocol: Protocol[];
+  readonly protocol: string[];
   readonly host: string;
   readonly port?: number[];
   readonly symbols?: string[];
@@ -29,7 +30,6 @@ interface Options {
   readonly tape?: string;
   readonly speed?: number | 'max';
   readonly originalTimes?: boolean;
-  readonly rowFormat: 'array' | 'keyed';
   readonly historyLag?: number;
   readonly clockOffset?: number;
   readonly cutEvery?: number;
@@ -38,6 +38,8 @@ interface Options {
   readonly state?: string;
   readonly config?: string;
   readonly json?: boolean;
+  /** The values of the protocols' own flags. */
+  readonly [flag: string]: unknown;
 }
 
 export function addSimulateCommand(program: Command): void {
@@ -46,8 +48,8 @@ export function addSimulateCommand(program: Command): void {
     option(
       '--protocol <names>',
       'the venues to serve, with commas between',
-      listOf(format.choice(...PROTOCOLS)),
-    ).default(PROTOCOLS, PROTOCOLS.join()),
+      listOf(format.choice(...PROTOCOL_NAMES)),
+    ).default(PROTOCOL_NAMES, PROTOCOL_NAMES.join()),
     option('--host <address>', 'the address to listen on', format.host).default('127.0.0.1'),
     option(
       '--port <ports>',
@@ -63,9 +65,7 @@ export function addSimulateCommand(program: Command): void {
     ).conflicts(['rate', 'seed', 'state']),
     option('--speed <factor>', 'how fast to play the tape, or max for as fast as clients read (default: 1)', speed),
     new Option('--original-times', "keep the tape's times rather than move them to now"),
-    option('--row-format <format>', "AlphaPoint's trade rows: array or keyed", format.choice('array', 'keyed')).default(
-      'array',
-    ),
+    ...PROTOCOLS.flatMap(({ flags = [] }) => flags.map(optionOf)),
     option('--history-lag <duration>', 'show a trade in history only this long after its push', format.timer),
     option('--clock-offset <duration>', "set the venues' clocks ahead, such as 20s, or behind, such as -20s", offset),
     option('--cut-every <duration>', 'break every connection this often, such as 30s', format.timer),
@@ -80,16 +80,16 @@ export function addSimulateCommand(program: Command): void {
 }
 
 async function simulate(options: Options): Promise<void> {
-  const simulation = simulationOf(options);
+  const serveOptions = serveOptionsOf(options);
   const stop = stopSignal();
   const { loadConfig } = await import('../../../libs/config/index.js');
   loadConfig({ file: options.config, env: process.env });
   const { serve } = await import('../../simulator/serve.js');
-  await serve(simulation, options.json ? JSON_PROGRESS : await textProgress(), stop);
+  await serve(serveOptions, options.json ? JSON_PROGRESS : await textProgress(), stop);
 }
 
-function simulationOf(options: Options): Simulation {
-  const { host, symbols, rowFormat, seed, tape: file, speed, originalTimes, pauseEvery, pauseFor } = options;
+function serveOptionsOf(options: Options): ServeOptions {
+  const { host, symbols, seed, tape: file, speed, originalTimes, pauseEvery, pauseFor } = options;
   if (file === undefined && (speed !== undefined || originalTimes)) {
     throw new UsageError('--speed and --original-times need --tape; --rate sets the pace of generated trades');
   }
@@ -98,10 +98,9 @@ function simulationOf(options: Options): Simulation {
   }
   if (pauseEvery === undefined && pauseFor !== undefined) throw new UsageError('--pause-for needs --pause-every');
   return {
-    listeners: listenersOf(options),
+    venues: venuesOf(options),
     host,
     symbols,
-    rowFormat,
     seed,
     tradesPerSecond: options.rate,
     tape: file === undefined ? undefined : { file, speed: speed ?? 1, times: originalTimes ? 'original' : 'now' },
@@ -113,17 +112,29 @@ function simulationOf(options: Options): Simulation {
   };
 }
 
-function listenersOf({ protocol: protocols, port: ports = [0] }: Options): Simulation['listeners'] {
+function venuesOf(options: Options): VenueToServe[] {
+  const { protocol: protocols, port: ports = [0] } = options;
   if (new Set(protocols).size < protocols.length) throw new UsageError('--protocol names a protocol twice');
   if (ports.length !== 1 && ports.length !== protocols.length) {
     throw new UsageError(`--port needs one port, or one for each of ${protocols.join(', ')}`);
   }
   const [first = 0] = ports;
-  return protocols.map((protocol, index) => {
+  return protocols.map((name, index) => {
     const port = ports[index] ?? (first === 0 ? 0 : first + index);
-    if (port > HIGHEST_PORT) throw new UsageError(`--port ${first} leaves no port for ${protocol}`);
-    return { protocol, port };
+    if (port > HIGHEST_PORT) throw new UsageError(`--port ${first} leaves no port for ${name}`);
+    const protocol = protocolNamed(name);
+    return { protocol, port, flagOptions: flagOptionsOf(protocol, options) };
   });
+}
+
+function optionOf({ usage, description, parse, defaultValue }: Flag): Option {
+  return option(usage, description, parse).default(defaultValue);
+}
+
+/** Picks the values of one protocol's own flags, so that no protocol receives another's. */
+function flagOptionsOf({ flags = [] }: SimulatedProtocol, options: Options): object {
+  const names = flags.map((flag) => optionOf(flag).attributeName());
+  return Object.fromEntries(names.map((name) => [name, options[name]]));
 }
 
 const JSON_PROGRESS: Progress = {
@@ -131,7 +142,7 @@ const JSON_PROGRESS: Progress = {
   tapeEnded: (venue, trades) => console.log(JSON.stringify({ tapeEnded: { venue, trades } })),
 };
 
-/** All but the venues is a YAML comment, so the whole output is a configuration file. */
+/** Prints everything except the venues as YAML comments, so that the whole output is a configuration file. */
 async function textProgress(): Promise<Progress> {
   const { stringify } = await import('yaml');
   return {

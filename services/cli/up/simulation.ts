@@ -6,6 +6,7 @@ import {
   DEMO_VENUES,
   demoVenueEntry,
   type Market,
+  protocolNamed,
   saveSnapshots,
   type SimulatedVenue,
   startMarket,
@@ -14,12 +15,13 @@ import {
 } from '../../simulator/index.js';
 import type { Tally } from './tally.js';
 
-const TRADES_PER_SECOND = { alphapoint: 30, fi: 10, synthetix: 5 };
+/** The demo polls more often than the defaults do, because those are meant to spare real venues. */
+const FAST_POLLING = { candleInterval: '1m', pollInterval: '3s', historyLag: '2s', requestsPerSecond: 20 };
 const FIRST_CUT_MS = 3000;
 const CUT_EVERY_MS = 20_000;
 const CUT_LASTS_MS = 2500;
 
-/** The venues of a first look at Tickwell. They continue where the last run left them. */
+/** The simulated venues that `tickwell up` runs when none is configured. They continue from the last run's state. */
 export class Simulation {
   readonly #trading = childController();
   readonly #markets: Market[] = [];
@@ -37,33 +39,31 @@ export class Simulation {
     return new Simulation(venues, stateFile);
   }
 
-  /** As they would stand under `venues` in a configuration file. */
+  /** The venues, as a configuration file would list them under `venues`. */
   get entries(): object[] {
-    // Livelier than the defaults, which are meant to be kind to real venues.
-    const pace = { candleInterval: '1m', pollInterval: '3s', historyLag: '2s', requestsPerSecond: 20 };
     return this.venues.map((venue) => ({
       ...demoVenueEntry(venue),
-      ...pace,
-      ...(venue.protocol === 'synthetix' && { accountTokensPerSecond: 70 }),
+      ...FAST_POLLING,
+      ...protocolNamed(venue.protocol).demo.rateLimits,
     }));
   }
 
-  /** Starts the trading, and cuts one venue off after another so that there are gaps to see filled. */
+  /** Starts the trading. It also disconnects one venue after another, so that the user can watch gaps open and fill. */
   trade(tally: Tally | undefined, say: (line: string) => void): void {
     for (const venue of this.venues) {
       const { name } = demoVenueEntry(venue);
+      const { demo, reportsTakerSide } = protocolNamed(venue.protocol);
       const market = startMarket(venue, {
         seed: Date.now(),
         firstId: '1',
-        tradesPerSecond: TRADES_PER_SECOND[venue.protocol],
+        tradesPerSecond: demo.tradesPerSecond,
         onFill: (_account, fill) => tally?.add('fills', { venue: name, symbol: fill.symbol }, fill),
-        // FI does not tell the side.
         onTrade: (symbol, trade) =>
-          tally?.add('ticks', { venue: name, symbol }, venue.protocol === 'fi' ? { ...trade, side: undefined } : trade),
+          tally?.add('ticks', { venue: name, symbol }, reportsTakerSide ? trade : { ...trade, side: undefined }),
       });
       this.#markets.push(market);
     }
-    this.#cutInTurn(say).catch(ignore);
+    this.#cutVenuesOneByOne(say).catch(ignore);
   }
 
   stopTrading(): void {
@@ -81,7 +81,7 @@ export class Simulation {
     await Promise.all(this.venues.map((venue) => venue.close()));
   }
 
-  async #cutInTurn(say: (line: string) => void): Promise<never> {
+  async #cutVenuesOneByOne(say: (line: string) => void): Promise<never> {
     const { signal } = this.#trading;
     await sleep(FIRST_CUT_MS, signal);
     for (;;) {

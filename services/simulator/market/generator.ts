@@ -1,6 +1,8 @@
-import { assetsOf } from '../instrument.js';
-import type { Protocol, Side, Trade } from '../types.js';
-import { type IdSource, idSource } from './ids.js';
+import { assetsOf } from '../exchange/instrument.js';
+import type { Side, Trade } from '../exchange/records.js';
+import { protocolNamed } from '../registry.js';
+import type { IdGenerator } from './ids.js';
+import type { PriceModel } from './quoter.js';
 import { Random } from './random.js';
 
 const DOLLAR_PRICES = new Map(
@@ -22,7 +24,7 @@ const LULL_PACE = 1.8;
 const PACE_SWITCH_CHANCE = 0.05;
 
 export interface GeneratorOptions {
-  readonly protocol: Protocol;
+  readonly protocol: string;
   readonly symbol: string;
   readonly seed: number;
   /** The time at which trading starts. */
@@ -39,10 +41,10 @@ export interface GeneratorOptions {
  * One symbol's endless trades, the same for the same options. Prices are whole ticks and sizes whole lots; floats
  * only choose how many.
  */
-export class TradeGenerator {
+export class TradeGenerator implements PriceModel {
   tradesPerSecond: number;
   private readonly random: Random;
-  private readonly nextId: IdSource;
+  private readonly nextId: IdGenerator;
   private readonly pricePlaces: number;
   private readonly sizePlaces: number;
   private readonly medianLots: number;
@@ -56,7 +58,7 @@ export class TradeGenerator {
     this.tradesPerSecond = tradesPerSecond;
     this.random = new Random(seed, symbol);
     const followingId = after && /^\d+$/.test(after.id) ? String(BigInt(after.id) + 1n) : undefined;
-    this.nextId = idSource(protocol, followingId ?? firstId);
+    this.nextId = protocolNamed(protocol).tradeIds(followingId ?? firstId);
     const { base, quote } = assetsOf(symbol);
     const usualPrice = dollarPrice(base) / dollarPrice(quote);
     this.pricePlaces = clamp(PRICE_DIGITS - Math.ceil(Math.log10(usualPrice)), 2, MAX_PLACES);
@@ -90,12 +92,10 @@ export class TradeGenerator {
     return Array.from({ length: count }, () => this.next());
   }
 
-  /** The price so many ticks from the current one. */
   priceAt(ticks: number): string {
     return decimal(Math.max(1, this.priceTicks + ticks), this.pricePlaces);
   }
 
-  /** A size of this market, drawn from the caller's stream so that the trades stay as they are. */
   drawQuantity(random: Random): string {
     return decimal(Math.ceil(this.medianLots * Math.exp(SIZE_SKEW * random.bell())), this.sizePlaces);
   }

@@ -1,4 +1,4 @@
-import type { FillList } from '../account.js';
+import type { FillList } from '../exchange/account.js';
 
 const FIRST_ORDER_ID = 1_958_787_130_134_106_113n;
 const FILLS_PER_ORDER = 3;

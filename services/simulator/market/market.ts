@@ -1,8 +1,7 @@
-import { FiVenue } from '../fi/venue.js';
-import type { Trade } from '../types.js';
+import { protocolNamed } from '../registry.js';
+import type { Trade } from '../exchange/records.js';
 import type { SimulatedVenue } from '../venue.js';
 import { TradeGenerator } from './generator.js';
-import { Quoter, type QuoterOptions } from './quoter.js';
 import { type TraderOptions, Traders } from './traders.js';
 
 const MIN_WAIT_MS = 5;
@@ -11,7 +10,7 @@ const MAX_WAIT_MS = 250;
 /** A process that was frozen or overloaded makes up for no more than this. */
 const MAX_CATCH_UP_MS = 1000;
 
-export interface MarketOptions extends TraderOptions, QuoterOptions {
+export interface MarketOptions extends TraderOptions {
   /** The average over the whole venue, shared evenly by its listed symbols. */
   readonly tradesPerSecond: number;
   /** The first id of an AlphaPoint symbol that has no history. By default it follows from the clock. */
@@ -34,8 +33,8 @@ export function startMarket(venue: SimulatedVenue, options: MarketOptions): Mark
     throw new RangeError(`tradesPerSecond must be above zero, not ${options.tradesPerSecond}`);
   }
   const generators = new Map<string, TradeGenerator>();
-  const traders = new Traders(venue, options);
-  const quoter = venue instanceof FiVenue ? new Quoter(venue, options) : undefined;
+  const traders = new Traders(venue, protocolNamed(venue.protocol).accountIds(), options);
+  const quoter = venue.createQuoter?.(options);
   let stopped = false;
   let timer = setTimeout(step, 0);
 

@@ -1,7 +1,7 @@
-import { formatAmount, multiply, toAmount } from '../amounts.js';
-import type { Fill, Order, Trade } from '../types.js';
+import { formatAmount, multiply, toAmount } from '../support/amounts.js';
+import type { Fill, Order, Trade } from '../exchange/records.js';
 import type { SimulatedVenue } from '../venue.js';
-import { type IdSource, idSource } from './ids.js';
+import type { AccountIds } from './ids.js';
 import { Random } from './random.js';
 
 export const FEE_RATE = '0.001';
@@ -29,18 +29,13 @@ interface Trader {
 export class Traders {
   private readonly random: Random;
   private readonly traders: Trader[];
-  private readonly nextOrderId: IdSource;
-  private readonly nextFillId: IdSource;
 
   constructor(
     private readonly venue: SimulatedVenue,
+    private readonly ids: AccountIds,
     private readonly options: TraderOptions,
   ) {
     this.random = new Random(options.seed, 'traders');
-    // AlphaPoint's order ids are 64 bits wide, like Synthetix's.
-    this.nextOrderId = idSource(venue.protocol === 'fi' ? 'fi' : 'synthetix');
-    // One source for both where they look alike, so that no fill has its order's id.
-    this.nextFillId = venue.protocol === 'alphapoint' ? idSource('alphapoint') : this.nextOrderId;
     this.traders = (options.ordersPerSecond === 0 ? [] : venue.accounts).map((account) => ({
       account,
       resting: new Map(venue.openOrders(account).map((order) => [order.symbol, order])),
@@ -60,7 +55,7 @@ export class Traders {
 
   private place(trader: Trader, symbol: string, trade: Trade): void {
     const { timeMs, price, side = 'buy' } = trade;
-    const id = this.nextOrderId(timeMs) + (this.venue.protocol === 'fi' ? 'A0' : '');
+    const id = this.ids.nextOrderId(timeMs);
     const quantity = this.random.chance(PARTIAL_FILL_CHANCE) ? multiply(trade.quantity, '2') : trade.quantity;
     const clientOrderId = String(1 + this.random.below(2 ** 31));
     const order: Order = {
@@ -90,11 +85,11 @@ export class Traders {
     }
   }
 
-  private execute(trader: Trader, order: Order, { id: matchId, timeMs, price, quantity }: Trade, maker: boolean): void {
+  private execute(trader: Trader, order: Order, { id: tradeId, timeMs, price, quantity }: Trade, maker: boolean): void {
     const filled = toAmount(order.filledQuantity ?? '0') + toAmount(quantity);
     const remaining = toAmount(order.quantity) - filled;
     const fill: Fill = {
-      id: this.venue.protocol === 'fi' ? `${order.id}2_${matchId}` : this.nextFillId(timeMs),
+      id: this.ids.nextFillId(timeMs, order.id, tradeId),
       orderId: order.id,
       clientOrderId: order.clientOrderId,
       symbol: order.symbol,

@@ -1,7 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
-import { floorTo, MINUTE_MS } from '../candles.js';
-import type { Trade } from '../types.js';
+import { floorTo, MINUTE_MS } from '../exchange/candles.js';
+import type { Trade } from '../exchange/records.js';
 import type { SimulatedVenue } from '../venue.js';
+import { protocolNamed } from '../registry.js';
 import { streamTape } from './reader.js';
 
 const SUBSCRIBER_POLL_MS = 10;
@@ -28,9 +29,9 @@ export async function playTape(
   { speed = 'max', times = 'original', signal, onTrade }: PlayOptions = {},
 ): Promise<number> {
   const open = (): AsyncIterable<Trade> | Iterable<Trade> =>
-    typeof tape === 'string' ? streamTape(tape, { numericIds: venue.protocol === 'alphapoint' }) : tape;
+    typeof tape === 'string' ? streamTape(tape, [protocolNamed(venue.protocol)]) : tape;
   // Reading it through first finds a bad row before any trade has been sent.
-  const { firstMs, lastMs } = await surveyTape(open(), signal);
+  const { firstMs, lastMs } = await scanTape(open(), signal);
   const subscribed = async (): Promise<void> => {
     while (venue.subscribers(symbol) === 0) await setTimeout(SUBSCRIBER_POLL_MS, undefined, { signal });
   };
@@ -64,7 +65,7 @@ export async function playTape(
   return played;
 }
 
-export async function surveyTape(
+export async function scanTape(
   trades: AsyncIterable<Trade> | Iterable<Trade>,
   signal?: AbortSignal,
 ): Promise<{ firstMs: number; lastMs: number }> {

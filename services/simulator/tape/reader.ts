@@ -1,5 +1,6 @@
 import { fits, isPositive, parseDecimal } from '../../../libs/market/decimal.js';
-import type { Side, Trade } from '../types.js';
+import type { Side, Trade } from '../exchange/records.js';
+import type { SimulatedProtocol } from '../protocol.js';
 import { badTape, readRows, type Row } from './rows.js';
 
 const REQUIRED_COLUMNS = ['trade_id', 'time_ms', 'price', 'quantity'] as const;
@@ -13,20 +14,16 @@ const MAX_DIGITS = 18;
 const PLAIN_DECIMAL = /^(?:0|[1-9]\d*)(?:\.\d+)?$/;
 const COULD_BE_THOUSANDS = /^[1-9]\d{0,2}[.,]\d{3}$/;
 
-export interface TapeOptions {
-  /** Refuses ids that are not whole numbers, which AlphaPoint cannot send. */
-  readonly numericIds?: boolean;
-}
-
 /** A tape's trades, one at a time. A wrong one throws a `UsageError` that names the file, the line and the value. */
-export async function* streamTape(file: string, { numericIds = false }: TapeOptions = {}): AsyncGenerator<Trade> {
+export async function* streamTape(file: string, protocols: readonly SimulatedProtocol[] = []): AsyncGenerator<Trade> {
+  const numericProtocol = protocols.find(({ numericTradeIds }) => numericTradeIds);
   let reader: RowReader | undefined;
   let rowsAboveHeader = 0;
   for await (const row of readRows(file)) {
     if (reader) {
       if (!reader.isHeader(row)) yield reader.read(row);
     } else if (row.cells.filter((cell) => columnOf(cell)).length >= 2) {
-      reader = new RowReader(file, row, numericIds);
+      reader = new RowReader(file, row, numericProtocol?.title);
     } else if (++rowsAboveHeader > MAX_ROWS_ABOVE_HEADER) {
       break;
     }
@@ -35,9 +32,9 @@ export async function* streamTape(file: string, { numericIds = false }: TapeOpti
   if (!reader.previous) throw badTape(file, 'has no trades');
 }
 
-export async function readTape(file: string, options?: TapeOptions): Promise<Trade[]> {
+export async function readTape(file: string): Promise<Trade[]> {
   const trades = [];
-  for await (const trade of streamTape(file, options)) trades.push(trade);
+  for await (const trade of streamTape(file)) trades.push(trade);
   return trades;
 }
 
@@ -56,7 +53,8 @@ class RowReader {
   constructor(
     private readonly file: string,
     private readonly header: Row,
-    private readonly numericIds: boolean,
+    /** The title of a protocol that will play the tape and whose ids must be whole numbers, if there is one. */
+    private readonly numericProtocol: string | undefined,
   ) {
     this.row = header;
     this.columns = header.cells.map(columnOf);
@@ -90,8 +88,11 @@ class RowReader {
     if (/^\d[.,]\d+e\+\d+$/i.test(id))
       this.reject('trade_id', 'was rounded by a spreadsheet; format the column as text');
     if (!/^[\w-]{1,64}$/.test(id)) this.reject('trade_id', 'must be 1 to 64 letters or digits');
-    if (this.numericIds && !/^(?:0|[1-9]\d*)$/.test(id)) {
-      this.reject('trade_id', 'must be a whole number without leading zeros, as AlphaPoint has no other ids');
+    if (this.numericProtocol && !/^(?:0|[1-9]\d*)$/.test(id)) {
+      this.reject(
+        'trade_id',
+        `must be a whole number without leading zeros, as ${this.numericProtocol} has no other ids`,
+      );
     }
     return id;
   }

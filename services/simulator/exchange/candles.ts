@@ -1,0 +1,114 @@
+import { formatAmount, formatProduct, toAmount, toProduct } from '../support/amounts.js';
+import { compareTimed, TimeSeries, type Timed } from '../support/time-series.js';
+
+export const MINUTE_MS = 60_000;
+export const DAY_MS = 86_400_000;
+const MINUTES_KEPT = (8 * DAY_MS) / MINUTE_MS;
+
+/** Prices and volumes are amounts; `quoteVolume` is a sum of products of two. */
+export interface Candle {
+  readonly timeMs: number;
+  first: Timed;
+  last: Timed;
+  open: bigint;
+  high: bigint;
+  highAtMs: number;
+  low: bigint;
+  lowAtMs: number;
+  close: bigint;
+  volume: bigint;
+  quoteVolume: bigint;
+  trades: number;
+}
+
+const AMOUNT_KEYS = ['open', 'high', 'low', 'close', 'volume'] as const;
+type AmountKey = (typeof AMOUNT_KEYS)[number];
+/** With decimals in place of amounts. */
+export type TextCandle = Omit<Candle, AmountKey | 'quoteVolume'> & Record<AmountKey | 'quoteVolume', string>;
+
+export function floorTo(timeMs: number, intervalMs: number): number {
+  return Math.floor(timeMs / intervalMs) * intervalMs;
+}
+
+/** One symbol's traded minutes. They are kept apart from the trades, which expire much sooner. */
+export class Candles {
+  private readonly minutes = new TimeSeries<Candle>(MINUTES_KEPT);
+
+  add(at: Timed, price: bigint, quantity: bigint): void {
+    const candle: Candle = {
+      timeMs: floorTo(at.timeMs, MINUTE_MS),
+      first: at,
+      last: at,
+      open: price,
+      high: price,
+      highAtMs: at.timeMs,
+      low: price,
+      lowAtMs: at.timeMs,
+      close: price,
+      volume: quantity,
+      quoteVolume: price * quantity,
+      trades: 1,
+    };
+    const { newest } = this.minutes;
+    const known = newest?.timeMs === candle.timeMs ? newest : this.minutes.find(candle);
+    if (known) merge(known, candle);
+    else this.minutes.add(candle);
+  }
+
+  /** The traded intervals that start within the bounds, oldest first. */
+  between(fromMs: number, toMs: number, intervalMs = MINUTE_MS): Candle[] {
+    const firstMs = Math.ceil(fromMs / intervalMs) * intervalMs;
+    const candles: Candle[] = [];
+    for (const minute of this.minutes.between(firstMs, floorTo(toMs, intervalMs) + intervalMs - 1)) {
+      const timeMs = floorTo(minute.timeMs, intervalMs);
+      const current = candles.at(-1);
+      if (current?.timeMs === timeMs) merge(current, minute);
+      else candles.push({ ...minute, timeMs });
+    }
+    return candles;
+  }
+
+  closeBefore(timeMs: number): bigint | undefined {
+    return this.minutes.before({ timeMs })?.close;
+  }
+
+  save(): TextCandle[] {
+    return this.minutes.last().map(toText);
+  }
+
+  restore(saved: readonly TextCandle[]): void {
+    for (const candle of saved) {
+      this.minutes.add({ ...candle, ...mapAmounts(candle, toAmount), quoteVolume: toProduct(candle.quoteVolume) });
+    }
+  }
+}
+
+export function toText(candle: Candle): TextCandle {
+  return { ...candle, ...mapAmounts(candle, formatAmount), quoteVolume: formatProduct(candle.quoteVolume) };
+}
+
+function merge(into: Candle, other: Candle): void {
+  if (compareTimed(other.first, into.first) < 0) {
+    into.first = other.first;
+    into.open = other.open;
+  }
+  if (compareTimed(other.last, into.last) > 0) {
+    into.last = other.last;
+    into.close = other.close;
+  }
+  if (other.high > into.high) {
+    into.high = other.high;
+    into.highAtMs = other.highAtMs;
+  }
+  if (other.low < into.low) {
+    into.low = other.low;
+    into.lowAtMs = other.lowAtMs;
+  }
+  into.volume += other.volume;
+  into.quoteVolume += other.quoteVolume;
+  into.trades += other.trades;
+}
+
+function mapAmounts<From, To>(candle: Record<AmountKey, From>, convert: (amount: From) => To): Record<AmountKey, To> {
+  return Object.fromEntries(AMOUNT_KEYS.map((key) => [key, convert(candle[key])])) as Record<AmountKey, To>;
+}

@@ -1,0 +1,32 @@
+import { fromUnits, parseDecimal, toUnits } from '../../../libs/market/decimal.js';
+
+/** Amounts are whole numbers of 10^-SCALE, which holds every .NET decimal. */
+const SCALE = 30;
+const POWERS_OF_TEN = Array.from({ length: SCALE + 1 }, (_, exponent) => 10n ** BigInt(exponent));
+
+export function toAmount(text: string): bigint {
+  const decimal = parseDecimal(text) ?? '';
+  const point = decimal.indexOf('.');
+  const factor = POWERS_OF_TEN[SCALE - (point < 0 ? 0 : decimal.length - point - 1)];
+  if (decimal === '' || factor === undefined) {
+    throw new Error(`${JSON.stringify(text)} is not a decimal of at most ${SCALE} places`);
+  }
+  return BigInt(point < 0 ? decimal : decimal.slice(0, point) + decimal.slice(point + 1)) * factor;
+}
+
+export function formatAmount(amount: bigint): string {
+  return fromUnits(amount, SCALE);
+}
+
+/** Formats the product of two amounts. */
+export function formatProduct(product: bigint): string {
+  return fromUnits(product, 2 * SCALE);
+}
+
+export function toProduct(decimal: string): bigint {
+  return toUnits(decimal, 2 * SCALE);
+}
+
+export function multiply(a: string, b: string): string {
+  return formatProduct(toAmount(a) * toAmount(b));
+}

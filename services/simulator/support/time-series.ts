@@ -1,0 +1,73 @@
+export interface Timed {
+  readonly timeMs: number;
+  readonly id?: string;
+}
+
+/** By time, then by id: shorter first, then by characters. */
+export function compareTimed(a: Timed, b: Timed): number {
+  if (a.timeMs !== b.timeMs) return a.timeMs - b.timeMs;
+  const first = a.id ?? '';
+  const second = b.id ?? '';
+  return first.length - second.length || (first < second ? -1 : first > second ? 1 : 0);
+}
+
+/** The first index in [from, to) that passes, or `to`. Every index after one that passes must pass too. */
+export function firstIndex(from: number, to: number, passes: (index: number) => boolean): number {
+  let low = from;
+  let high = to;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+/** The newest `limit` items, in order of time and id whatever order they are added in. */
+export class TimeSeries<T extends Timed> {
+  private readonly items: T[] = [];
+
+  constructor(private readonly limit: number) {}
+
+  get newest(): T | undefined {
+    return this.items[this.items.length - 1];
+  }
+
+  find(key: Timed): T | undefined {
+    const item = this.items[this.positionOf(key)];
+    return item && compareTimed(item, key) === 0 ? item : undefined;
+  }
+
+  before(key: Timed): T | undefined {
+    const position = this.positionOf(key);
+    return position > 0 ? this.items[position - 1] : undefined;
+  }
+
+  add(item: T): void {
+    const position = this.positionOf(item);
+    if (position === this.items.length) this.items.push(item);
+    else this.items.splice(position, 0, item);
+    // Expired items are hidden at once but removed in bulk, which keeps adding cheap.
+    if (this.start > this.limit / 4) this.items.splice(0, this.start);
+  }
+
+  last(count = Infinity): T[] {
+    return this.items.slice(Math.max(this.start, this.items.length - count));
+  }
+
+  /** Both bounds are inclusive. */
+  between(fromMs: number, toMs: number): T[] {
+    const from = Math.max(this.start, this.positionOf({ timeMs: fromMs }));
+    return this.items.slice(from, this.positionOf({ timeMs: toMs + 1 }));
+  }
+
+  private get start(): number {
+    return Math.max(0, this.items.length - this.limit);
+  }
+
+  private positionOf(key: Timed): number {
+    const { items, newest } = this;
+    if (!newest || compareTimed(newest, key) < 0) return items.length;
+    return firstIndex(0, items.length, (index) => compareTimed(items[index] as T, key) >= 0);
+  }
+}
