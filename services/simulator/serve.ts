@@ -27,7 +27,7 @@ export interface ServeOptions {
   readonly historyLagMs?: number;
   readonly clockOffsetMs?: number;
   readonly cutEveryMs?: number;
-  /** Pushes flow for `everyMs`, and are then dropped for `forMs`. */
+  /** Pushes are sent for `everyMs`, then dropped for `forMs`, and so on. */
   readonly pauses?: { readonly everyMs: number; readonly forMs: number };
   readonly stateFile?: string;
 }
@@ -104,7 +104,7 @@ async function runVenue(
   }
 }
 
-/** Gives the function that stops it. */
+/** Pauses and resumes the pushes alternately. Returns a function that stops doing so. */
 function startPausing(venue: SimulatedVenue, { everyMs, forMs }: NonNullable<ServeOptions['pauses']>): () => void {
   let timer = setTimeout(pause, everyMs);
   function pause(): void {

@@ -31,7 +31,7 @@ export interface Delivery {
   readonly record?: boolean;
 }
 
-/** A running venue, and the controls that make things happen on it. */
+/** A running venue, with the controls that tests use to make it trade or fail, and to see what its clients did. */
 export class SimulatedVenue {
   constructor(
     private readonly exchange: Exchange,
@@ -46,7 +46,7 @@ export class SimulatedVenue {
     return this.exchange.gateway.origin('ws') + this.server.path;
   }
 
-  /** Synthetix only. */
+  /** Undefined unless the protocol has a REST API. */
   get restUrl(): string | undefined {
     const { restPath } = this.server;
     return restPath === undefined ? undefined : this.exchange.gateway.origin('http') + restPath;
@@ -84,7 +84,7 @@ export class SimulatedVenue {
     return this.exchange.requests.log.entries;
   }
 
-  /** The newest 10,000 attempts. On Synthetix, every signed read is one. */
+  /** The newest 10,000 login attempts. If a protocol signs each request instead, every signed request counts as one. */
   get logins(): readonly LoginAttempt[] {
     return this.exchange.logins.entries;
   }
@@ -97,7 +97,7 @@ export class SimulatedVenue {
   /** Records the trades in the history, and pushes them in the order given. */
   trade(symbol: string, trades: readonly Trade[], { push = true, record = true }: Delivery = {}): void {
     const instrument = this.exchange.instrument(symbol);
-    const executed = trades.map((trade) => (record ? instrument.record(trade) : instrument.recall(trade)));
+    const executed = trades.map((trade) => (record ? instrument.record(trade) : instrument.withoutRecording(trade)));
     if (push && !instrument.pushesPaused && executed.length > 0) this.server.pushTrades(instrument, executed);
   }
 
@@ -105,12 +105,12 @@ export class SimulatedVenue {
     return this.exchange.instrument(symbol).lastTrade;
   }
 
-  /** The traded intervals that start within the bounds, oldest first, each opening at its first trade. */
+  /** Returns a candle for each interval that starts within the bounds and has trades, oldest first. */
   candles(symbol: string, fromMs: number, toMs: number, intervalMs = MINUTE_MS): TextCandle[] {
     return this.exchange.instrument(symbol).candles.between(fromMs, toMs, intervalMs).map(toText);
   }
 
-  /** Executes the account's own fills. They are no part of the public trades, and change no order. */
+  /** Records and pushes an account's fills. This adds no public trade and changes no order. */
   fill(accountId: string, fills: readonly Fill[], { push = true, record = true }: Delivery = {}): void {
     const account = this.exchange.account(accountId);
     for (const fill of fills) {
@@ -134,7 +134,7 @@ export class SimulatedVenue {
     return this.exchange.account(accountId).openOrders();
   }
 
-  /** Serves fills that are computed when asked for. They must be older than any given to `fill`. */
+  /** Serves fills that are computed on demand. They must be older than any that are passed to `fill`. */
   setFillHistory(accountId: string, history: FillList): void {
     this.exchange.account(accountId).setComputedFills(history);
   }
@@ -143,12 +143,12 @@ export class SimulatedVenue {
     this.exchange.list(symbol);
   }
 
-  /** Ends the symbol's subscriptions without a word. Listing it again brings back its id and history. */
+  /** Ends the symbol's subscriptions without telling the clients. Listing it again restores its id and history. */
   delist(symbol: string): void {
     this.exchange.delist(symbol);
   }
 
-  /** The instrument keeps its id and history. Subscriptions that were made by its name end without a word. */
+  /** The instrument keeps its id and history. Subscriptions by symbol end, and the clients are not told. */
   rename(symbol: string, newSymbol: string): void {
     this.exchange.rename(symbol, newSymbol);
   }
@@ -175,17 +175,22 @@ export class SimulatedVenue {
     this.exchange.gateway.cut();
   }
 
-  /** Stops the trades of the symbol's current subscriptions. All else works, and a fresh subscription flows. */
+  /**
+   * Stops pushing trades to the symbol's current subscriptions. A client that subscribes again receives trades again.
+   */
   mute(symbol: string): void {
     this.exchange.tradeFeed.mute(symbol);
   }
 
-  /** Drops the pushes of one symbol's trades, fills and orders, or of every symbol's. Subscribing again is no help. */
+  /**
+   * Drops the pushes of trades, fills and orders, for one symbol or for all. Unlike `mute`, it covers new
+   * subscriptions.
+   */
   pausePushes(symbol?: string): void {
     this.setPushesPaused(symbol, true);
   }
 
-  /** What was dropped meanwhile is never pushed. */
+  /** What was dropped during the pause is never pushed. */
   resumePushes(symbol?: string): void {
     this.setPushesPaused(symbol, false);
   }
@@ -199,13 +204,13 @@ export class SimulatedVenue {
     this.exchange.gateway.closeOnAccept = enabled;
   }
 
-  /** Hands every request of that name to the hook instead of answering it, until called with undefined. */
+  /** Passes every request of that name to the interceptor instead of answering it, until called with undefined. */
   intercept(name: string, interceptor: Interceptor | undefined): void {
     if (interceptor) this.exchange.requests.interceptors.set(name, interceptor);
     else this.exchange.requests.interceptors.delete(name);
   }
 
-  /** Answers the next requests of that name with the protocol's server error. It takes the place of any hook. */
+  /** Answers the next requests of that name with the protocol's server error. This replaces any interceptor. */
   failNext(name: string, count: number = 1): void {
     let left = count;
     this.intercept(name, ({ reply, proceed }) => (left-- > 0 ? reply(...this.server.serverError) : proceed()));
@@ -224,7 +229,7 @@ export class SimulatedVenue {
   /** A protocol that serves books or statistics implements this. `startMarket` passes on all of its own options. */
   createQuoter?(options: { readonly seed: number }): Quoter;
 
-  /** Plain data that survives JSON. A venue started with it as `restore` continues where this one is now. */
+  /** Returns state that can be saved as JSON. A venue that is started with it as `restore` continues from here. */
   snapshot(): VenueSnapshot {
     return this.exchange.save();
   }

@@ -1,7 +1,7 @@
 import { formatAmount, toAmount } from '../support/amounts.js';
+import { type Lag, Lagged } from '../support/lagged.js';
 import { joined, type List, listOf, slice } from '../support/list.js';
 import { firstIndex, TimeSeries } from '../support/time-series.js';
-import { type Lag, Lagged } from '../support/lagged.js';
 import type { Fill, Order } from './records.js';
 
 /** Oldest first. */
@@ -12,7 +12,7 @@ export interface FillQuery {
   readonly fromMs?: number;
   readonly toMs?: number;
   readonly filter?: {
-    /** Equal for filters that pass the same fills. */
+    /** Two filters with the same key must pass the same fills. The key is used for caching. */
     readonly key: string;
     readonly passes: (fill: Fill) => boolean;
   };
@@ -28,7 +28,10 @@ export function isOpen({ status }: Order): boolean {
   return status === 'open' || status === 'partially_filled';
 }
 
-/** Builds a filter from the values that a request gave. Each is compared with what `read` gives under its name. */
+/**
+ * Builds a filter from a request's arguments. A fill passes if each defined value in `wanted` equals the value of the
+ * same name in `read(fill)`.
+ */
 export function filterBy<Name extends string>(
   wanted: Readonly<Record<Name, string | undefined>>,
   read: (fill: Fill) => Readonly<Record<NoInfer<Name>, string>>,
@@ -48,9 +51,9 @@ export function filterBy<Name extends string>(
 export class Account {
   private readonly recordedFills: Lagged<TimeSeries<Fill>>;
   private computedFills: FillList = listOf([]);
-  /** Spares each page of a filtered read a pass over the whole computed history. */
+  /** Caches the last filter's result, so that each page of a filtered read need not scan all the computed fills. */
   private lastFiltered?: { readonly key: string; readonly fills: FillList };
-  /** Least recently changed first. */
+  /** The order that changed longest ago comes first, and is the first to be evicted. */
   private readonly ordersById: Lagged<Map<string, Order>>;
   private readonly positions = new Map<string, bigint>();
 
@@ -63,7 +66,7 @@ export class Account {
     this.ordersById = new Lagged(() => new Map<string, Order>(), lag);
   }
 
-  /** A repeat changes nothing. The two sides of a self-trade share an id, but not an order. */
+  /** Ignores a duplicate. The order id is compared too, because the two sides of a self-trade share a fill id. */
   recordFill(fill: Fill): void {
     const sameTime = this.recordedFills.current.between(fill.timeMs, fill.timeMs);
     if (sameTime.some(({ id, orderId }) => id === fill.id && orderId === fill.orderId)) return;
@@ -76,7 +79,7 @@ export class Account {
     this.lastFiltered = undefined;
   }
 
-  /** The fills that the history shows by now. */
+  /** Returns the matching fills, except those still within the history lag. */
   fills({ fromMs = 0, toMs = Infinity, filter }: FillQuery): FillList {
     const computed = filter ? this.filterComputed(filter) : this.computedFills;
     const from = firstIndex(0, computed.count, (index) => computed.at(index).timeMs >= fromMs);
@@ -85,20 +88,20 @@ export class Account {
     return joined(slice(computed, from, to), listOf(filter ? recorded.filter(filter.passes) : recorded));
   }
 
-  /** The net quantity of the recorded fills. */
+  /** Returns the net quantity of the recorded fills. */
   position(symbol: string): string {
     return formatAmount(this.positions.get(symbol) ?? 0n);
   }
 
-  /** A state older than the one held changes nothing. */
+  /** Ignores a state that is older than the one already recorded. */
   recordOrder(order: Order): void {
-    const held = this.ordersById.current.get(order.id);
-    if (held && held.timeMs > order.timeMs) return;
-    const state = { ...order, createdMs: order.createdMs ?? held?.createdMs ?? order.timeMs };
-    this.ordersById.apply((orders) => this.keepOrder(orders, state));
+    const known = this.ordersById.current.get(order.id);
+    if (known && known.timeMs > order.timeMs) return;
+    const state = { ...order, createdMs: order.createdMs ?? known?.createdMs ?? order.timeMs };
+    this.ordersById.apply((orders) => this.storeOrder(orders, state));
   }
 
-  /** The orders as the history shows them by now. */
+  /** Returns the orders without the changes that are still within the history lag. */
   orders(): Order[] {
     return [...this.ordersById.history.values()];
   }
@@ -114,9 +117,9 @@ export class Account {
   restore({ fills, orders }: SavedAccount): void {
     for (const fill of fills) {
       this.addToPosition(fill);
-      this.recordedFills.restore((series) => series.add(fill));
+      this.recordedFills.applyAtOnce((series) => series.add(fill));
     }
-    for (const order of orders) this.ordersById.restore((byId) => this.keepOrder(byId, order));
+    for (const order of orders) this.ordersById.applyAtOnce((byId) => this.storeOrder(byId, order));
   }
 
   private addToPosition({ symbol, side, quantity }: Fill): void {
@@ -124,7 +127,7 @@ export class Account {
     this.positions.set(symbol, (this.positions.get(symbol) ?? 0n) + change);
   }
 
-  private keepOrder(orders: Map<string, Order>, order: Order): void {
+  private storeOrder(orders: Map<string, Order>, order: Order): void {
     orders.delete(order.id);
     orders.set(order.id, order);
     for (const id of orders.keys()) {

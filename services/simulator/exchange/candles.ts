@@ -1,11 +1,11 @@
 import { formatAmount, formatProduct, toAmount, toProduct } from '../support/amounts.js';
-import { compareTimed, TimeSeries, type Timed } from '../support/time-series.js';
+import { compareTimed, type Timed, TimeSeries } from '../support/time-series.js';
 
 export const MINUTE_MS = 60_000;
 export const DAY_MS = 86_400_000;
 const MINUTES_KEPT = (8 * DAY_MS) / MINUTE_MS;
 
-/** Prices and volumes are amounts; `quoteVolume` is a sum of products of two. */
+/** Prices and `volume` are amounts (see `amounts.ts`). `quoteVolume` is a sum of products of two amounts. */
 export interface Candle {
   readonly timeMs: number;
   first: Timed;
@@ -23,14 +23,14 @@ export interface Candle {
 
 const AMOUNT_KEYS = ['open', 'high', 'low', 'close', 'volume'] as const;
 type AmountKey = (typeof AMOUNT_KEYS)[number];
-/** With decimals in place of amounts. */
+/** A candle with decimal strings in place of amounts. */
 export type TextCandle = Omit<Candle, AmountKey | 'quoteVolume'> & Record<AmountKey | 'quoteVolume', string>;
 
 export function floorTo(timeMs: number, intervalMs: number): number {
   return Math.floor(timeMs / intervalMs) * intervalMs;
 }
 
-/** One symbol's traded minutes. They are kept apart from the trades, which expire much sooner. */
+/** One symbol's minute candles. They are stored rather than computed, because trades are evicted much sooner. */
 export class Candles {
   private readonly minutes = new TimeSeries<Candle>(MINUTES_KEPT);
 
@@ -55,7 +55,7 @@ export class Candles {
     else this.minutes.add(candle);
   }
 
-  /** The traded intervals that start within the bounds, oldest first. */
+  /** Returns a candle for each interval that starts within the bounds and has trades, oldest first. */
   between(fromMs: number, toMs: number, intervalMs = MINUTE_MS): Candle[] {
     const firstMs = Math.ceil(fromMs / intervalMs) * intervalMs;
     const candles: Candle[] = [];

@@ -51,7 +51,7 @@ export class Exchange<Options extends CommonOptions = CommonOptions> {
     readonly options: Options,
     private readonly rules: ExchangeRules = {},
   ) {
-    this.gateway = new Gateway(options);
+    this.gateway = new Gateway(options, (connection) => this.unsubscribeAll(connection));
     const { now = Date.now, clockOffsetMs = 0, historyLagMs = 0 } = options;
     this.now = () => now() + clockOffsetMs;
     this.lag = { ms: historyLagMs, now };
@@ -68,7 +68,7 @@ export class Exchange<Options extends CommonOptions = CommonOptions> {
     return account;
   }
 
-  /** The subscriptions of the market feed of that name. */
+  /** Returns the subscriptions of the feed with this name, and creates the feed on first use. */
   feed(name: string): Subscriptions {
     const feed = this.feeds.get(name) ?? new Subscriptions();
     this.feeds.set(name, feed);
@@ -84,7 +84,7 @@ export class Exchange<Options extends CommonOptions = CommonOptions> {
     return instrument?.listed ? instrument : undefined;
   }
 
-  /** A delisted instrument is still known, and so is a renamed one by its former names. */
+  /** Also finds a delisted instrument, and finds a renamed one by any of its former symbols. */
   instrument(symbol: string): Instrument {
     const instrument =
       this.instruments.get(symbol) ??
@@ -131,7 +131,7 @@ export class Exchange<Options extends CommonOptions = CommonOptions> {
     if (instrument.listed) this.list(newSymbol);
   }
 
-  /** Subscribes to one symbol or to all. Gives the instruments concerned. */
+  /** Subscribes to one symbol, or to `EVERY_SYMBOL`. Returns the instruments that the subscription covers now. */
   subscribe(connection: Connection, feed: Subscriptions, symbol: string): Instrument[] {
     const instruments = symbol === EVERY_SYMBOL ? this.listed() : [this.instrument(symbol)];
     feed.add(connection, symbol);

@@ -1,11 +1,11 @@
 import { toAmount } from '../support/amounts.js';
-import { Candles, type TextCandle } from './candles.js';
-import { TimeSeries } from '../support/time-series.js';
 import { type Lag, Lagged } from '../support/lagged.js';
+import { TimeSeries } from '../support/time-series.js';
+import { Candles, type TextCandle } from './candles.js';
 import type { Trade } from './records.js';
 
 export interface RecordedTrade extends Trade {
-  /** The sign of the move from the trade before it. */
+  /** The tick direction: the sign of the change in price since the previous trade. */
   readonly move: -1 | 0 | 1;
 }
 
@@ -18,13 +18,13 @@ export interface SavedInstrument {
 
 const PAIR = /^(.+?)(?:[-/_](.+)|(USDT|USDC|USD|CAD|EUR|GBP|AED|BRL|THB|BTC|ETH))$/;
 
-/** A name that is no known pair is taken for a share priced in dollars. */
+/** Splits a symbol into its assets. A symbol that is not a known pair is treated as a share priced in dollars. */
 export function assetsOf(symbol: string): { base: string; quote: string } {
   const [, base = symbol, afterSeparator, suffix] = PAIR.exec(symbol) ?? [];
   return { base, quote: afterSeparator ?? suffix ?? 'USD' };
 }
 
-interface Tape {
+interface MarketState {
   readonly trades: TimeSeries<RecordedTrade>;
   readonly candles: Candles;
 }
@@ -41,7 +41,7 @@ export class Instrument {
   pushesPaused = false;
   /** An account's older fills and orders still carry these names. */
   readonly formerSymbols: string[] = [];
-  private readonly tape: Lagged<Tape>;
+  private readonly state: Lagged<MarketState>;
   private newestPrice?: bigint;
 
   constructor(
@@ -49,67 +49,67 @@ export class Instrument {
     public symbol: string,
     private readonly options: InstrumentOptions,
   ) {
-    this.tape = new Lagged(
+    this.state = new Lagged(
       () => ({ trades: new TimeSeries(options.historyLimit), candles: new Candles() }),
       options.lag,
     );
   }
 
-  /** The trades that the history shows by now. */
+  /** The trades that history shows, which excludes those still within the history lag. */
   get trades(): TimeSeries<RecordedTrade> {
-    return this.tape.history.trades;
+    return this.state.history.trades;
   }
 
-  /** The candles that the history shows by now. */
+  /** The candles that history shows, which excludes trades still within the history lag. */
   get candles(): Candles {
-    return this.tape.history.candles;
+    return this.state.history.candles;
   }
 
   /** The newest trade, even if the history does not show it yet. */
   get lastTrade(): RecordedTrade | undefined {
-    return this.tape.current.trades.newest;
+    return this.state.current.trades.newest;
   }
 
   /** Recording a trade a second time changes nothing. */
   record(trade: Trade): RecordedTrade {
-    const executed = this.tape.current.trades;
-    const known = executed.find(trade);
+    const allTrades = this.state.current.trades;
+    const known = allTrades.find(trade);
     if (known) return known;
     const price = toAmount(trade.price);
     const quantity = toAmount(trade.quantity);
-    const previous = executed.before(trade);
-    const isNewest = previous === executed.newest;
+    const previous = allTrades.before(trade);
+    const isNewest = previous === allTrades.newest;
     const previousPrice = (isNewest ? this.newestPrice : undefined) ?? (previous ? toAmount(previous.price) : price);
     if (isNewest) this.newestPrice = price;
     const recorded = withMove(trade, price > previousPrice ? 1 : price < previousPrice ? -1 : 0);
-    this.tape.apply(({ trades, candles }) => {
+    this.state.apply(({ trades, candles }) => {
       trades.add(recorded);
       candles.add({ timeMs: trade.timeMs + this.options.candleClockOffsetMs, id: trade.id }, price, quantity);
     });
     return recorded;
   }
 
-  /** The trade as it is pushed without being recorded: a repeat must look like the original. */
-  recall(trade: Trade): RecordedTrade {
-    return withMove(trade, this.tape.current.trades.find(trade)?.move ?? 0);
+  /** Prepares a trade that is pushed but not recorded. A duplicate gets the same `move` as its original. */
+  withoutRecording(trade: Trade): RecordedTrade {
+    return withMove(trade, this.state.current.trades.find(trade)?.move ?? 0);
   }
 
   save(): SavedInstrument {
-    const { trades, candles } = this.tape.current;
+    const { trades, candles } = this.state.current;
     const { symbol, formerSymbols } = this;
     return { symbol, formerSymbols: [...formerSymbols], trades: trades.last(), candles: candles.save() };
   }
 
   restore(saved: SavedInstrument): void {
     this.formerSymbols.push(...(saved.formerSymbols ?? []));
-    this.tape.restore(({ trades, candles }) => {
+    this.state.applyAtOnce(({ trades, candles }) => {
       for (const trade of saved.trades) trades.add(trade);
       candles.restore(saved.candles);
     });
   }
 }
 
-// Spelt out because a spread here costs more than all the rest of recording.
+// The fields are listed one by one, because a spread here costs more than all the rest of recording a trade.
 function withMove(trade: Trade, move: RecordedTrade['move']): RecordedTrade {
   const { id, timeMs, price, quantity, side, blockTrade, clientOrderId, status } = trade;
   return { id, timeMs, price, quantity, side, blockTrade, clientOrderId, status, move };

@@ -29,8 +29,8 @@ export async function saveSnapshots(file: string, venues: Snapshots): Promise<vo
 }
 
 /**
- * Reads the file and removes it; gives none if it is missing. Were it left, a run that is killed would be followed by
- * one that hands out the same ids again.
+ * Reads the state file and removes it. A missing file holds no snapshots. If the file were left in place and this run
+ * were killed, the next run would restore the same state and use the same trade ids again.
  */
 export async function takeSnapshots(file: string): Promise<Snapshots> {
   let saved: SnapshotFile | null = null;

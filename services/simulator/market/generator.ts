@@ -14,11 +14,14 @@ const PRICE_DIGITS = 6;
 const MAX_PLACES = 8;
 const MEDIAN_TRADE_DOLLARS = 250;
 const SIZE_SKEW = 1.5;
-/** The price's deviation over one second, as a share of it. */
+/** The standard deviation of the price over one second, as a fraction of the price. */
 const VOLATILITY = 0.0001;
 const SWEEP_CHANCE = 0.2;
 const SWEEP_CONTINUES = 0.6;
-/** Bursts and lulls last equally long in trades, and their paces average 1. */
+/**
+ * Trading alternates between bursts and lulls, which multiply the wait between trades by these factors. Both last
+ * equally many trades on average, and the factors average 1, so the overall rate is the one asked for.
+ */
 const BURST_PACE = 0.2;
 const LULL_PACE = 1.8;
 const PACE_SWITCH_CHANCE = 0.05;
@@ -31,15 +34,15 @@ export interface GeneratorOptions {
   readonly startMs: number;
   /** The long-run average. Default 10. */
   readonly tradesPerSecond?: number;
-  /** AlphaPoint's first id. By default it follows from the time. */
+  /** The first id, if the protocol's ids are consecutive. By default it is derived from the time. */
   readonly firstId?: string;
-  /** The trade to continue from: in price, in time and, for AlphaPoint, in id. */
+  /** The trade whose price and time the generator continues from. Consecutive ids continue from its id. */
   readonly after?: Trade;
 }
 
 /**
- * One symbol's endless trades, the same for the same options. Prices are whole ticks and sizes whole lots; floats
- * only choose how many.
+ * Generates an endless series of trades for one symbol. The same options give the same trades. Prices are whole numbers
+ * of ticks and sizes are whole numbers of lots, so both are exact decimals.
  */
 export class TradeGenerator implements PriceModel {
   tradesPerSecond: number;
@@ -97,10 +100,10 @@ export class TradeGenerator implements PriceModel {
   }
 
   drawQuantity(random: Random): string {
-    return decimal(Math.ceil(this.medianLots * Math.exp(SIZE_SKEW * random.bell())), this.sizePlaces);
+    return decimal(Math.ceil(this.medianLots * Math.exp(SIZE_SKEW * random.normal())), this.sizePlaces);
   }
 
-  /** Lets the time until then pass without trades. */
+  /** Advances the clock to that time without producing trades. */
   skipTo(timeMs: number): void {
     this.clockMs = Math.max(this.clockMs, timeMs);
   }
@@ -113,8 +116,8 @@ export class TradeGenerator implements PriceModel {
     if (random.chance(PACE_SWITCH_CHANCE)) this.pace = this.pace === BURST_PACE ? LULL_PACE : BURST_PACE;
     const waitSeconds = (this.leftInSweep * this.pace * random.exponential()) / this.tradesPerSecond;
     this.clockMs += waitSeconds * 1000;
-    const drift = this.priceTicks * VOLATILITY * Math.sqrt(waitSeconds) * random.bell();
-    this.movePrice(Math.round(drift + random.bell()));
+    const drift = this.priceTicks * VOLATILITY * Math.sqrt(waitSeconds) * random.normal();
+    this.movePrice(Math.round(drift + random.normal()));
     this.side = random.chance(drift > 0 ? 0.7 : 0.3) ? 'buy' : 'sell';
   }
 
@@ -131,7 +134,7 @@ function clamp(value: number, low: number, high: number): number {
   return Math.min(high, Math.max(low, value));
 }
 
-/** Writes a positive whole number of 10^-places without trailing zeros. */
+/** Formats `units` × 10^-places as a decimal without trailing zeros. `units` must be a positive whole number. */
 function decimal(units: number, places: number): string {
   let digits = units;
   let scale = places;

@@ -11,7 +11,7 @@ export interface LongHistoryOptions {
   readonly toMs: number;
 }
 
-/** Fills for `setFillHistory` that take no memory: each follows from its index. Ids count from 1. */
+/** Makes fills for `setFillHistory`. They take no memory, because each is computed from its index. Ids count from 1. */
 export function longFillHistory({ symbols, count, fromMs, toMs }: LongHistoryOptions): FillList {
   const stepMs = (toMs - fromMs) / count;
   return {

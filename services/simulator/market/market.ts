@@ -1,31 +1,31 @@
-import { protocolNamed } from '../registry.js';
 import type { Trade } from '../exchange/records.js';
+import { protocolNamed } from '../registry.js';
 import type { SimulatedVenue } from '../venue.js';
 import { TradeGenerator } from './generator.js';
 import { type TraderOptions, Traders } from './traders.js';
 
 const MIN_WAIT_MS = 5;
-/** Also how soon a newly listed symbol starts to trade. */
+/** This also bounds how long a newly listed symbol waits for its first trade. */
 const MAX_WAIT_MS = 250;
-/** A process that was frozen or overloaded makes up for no more than this. */
+/** After the process was frozen or overloaded, at most this much of the missed trading is generated. */
 const MAX_CATCH_UP_MS = 1000;
 
 export interface MarketOptions extends TraderOptions {
   /** The average over the whole venue, shared evenly by its listed symbols. */
   readonly tradesPerSecond: number;
-  /** The first id of an AlphaPoint symbol that has no history. By default it follows from the clock. */
+  /** The first id of a symbol without history, if the protocol's ids are consecutive. By default the clock decides. */
   readonly firstId?: string;
   readonly onTrade?: (symbol: string, trade: Trade) => void;
 }
 
 export interface Market {
-  /** Nothing happens after this returns. */
+  /** No trade, fill or callback follows once this has returned. */
   stop(): void;
 }
 
 /**
- * Trades the venue's listed symbols by its own clock, each continuing from its last trade. The venue's accounts take
- * part in some of the trades, and an FI venue gets books and statistics.
+ * Generates trades in the venue's listed symbols, by the venue's clock. Each symbol continues from its last trade. The
+ * venue's accounts take part in some of the trades, and its quoter, if it has one, keeps books and statistics.
  */
 export function startMarket(venue: SimulatedVenue, options: MarketOptions): Market {
   const { seed, firstId, onTrade } = options;
@@ -74,7 +74,7 @@ export function startMarket(venue: SimulatedVenue, options: MarketOptions): Mark
     venue.trade(symbol, trades);
     for (const trade of trades) {
       onTrade?.(symbol, trade);
-      if (!stopped) traders.see(symbol, trade);
+      if (!stopped) traders.onPublicTrade(symbol, trade);
     }
   }
 

@@ -7,7 +7,7 @@ export class Random {
   private c: number;
   private counter = 1;
 
-  /** Streams with different keys are independent. */
+  /** The same key gives the same numbers, and different keys give independent ones. */
   constructor(...key: readonly (string | number)[]) {
     const digest = createHash('sha256').update(key.join('\n')).digest();
     this.a = digest.readInt32LE(0);
@@ -34,13 +34,13 @@ export class Random {
     return this.fraction() < probability;
   }
 
-  /** With mean 1. */
+  /** Exponentially distributed, with mean 1. */
   exponential(): number {
     return -Math.log(1 - this.fraction());
   }
 
-  /** Bell-shaped with mean 0 and deviation 1, and never beyond 3. */
-  bell(): number {
+  /** Roughly normal, with mean 0 and standard deviation 1. The result is never beyond ±3. */
+  normal(): number {
     return (this.fraction() + this.fraction() + this.fraction() - 1.5) * 2;
   }
 }

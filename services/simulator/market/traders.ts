@@ -1,5 +1,5 @@
-import { formatAmount, multiply, toAmount } from '../support/amounts.js';
 import type { Fill, Order, Trade } from '../exchange/records.js';
+import { formatAmount, multiply, toAmount } from '../support/amounts.js';
 import type { SimulatedVenue } from '../venue.js';
 import type { AccountIds } from './ids.js';
 import { Random } from './random.js';
@@ -9,7 +9,7 @@ const PARTIAL_FILL_CHANCE = 0.4;
 
 export interface TraderOptions {
   readonly seed: number;
-  /** How often each account acts, on average. It acts only when there is a public trade; 0 is never. Default 0.5. */
+  /** How often each account acts on average, or 0 for never. It acts only on a public trade. Default 0.5. */
   readonly ordersPerSecond?: number;
   readonly onFill?: (account: string, fill: Fill) => void;
   readonly onOrder?: (account: string, order: Order) => void;
@@ -17,14 +17,15 @@ export interface TraderOptions {
 
 interface Trader {
   readonly account: string;
-  /** At most one for each symbol. */
+  /** The account's partly filled orders, by symbol. It has at most one for each symbol. */
   readonly resting: Map<string, Order>;
   nextActionMs: number;
 }
 
 /**
- * The venue's accounts. Now and then one is the taker of a public trade. If its order was larger, the rest fills when
- * it next acts, should the price allow, and is cancelled otherwise.
+ * Generates the orders and fills of the venue's accounts. Now and then an account is the taker of a public trade. If
+ * its order was larger than the trade, the remainder rests until the account next acts. The remainder is then filled if
+ * the price is within its limit, and is cancelled otherwise.
  */
 export class Traders {
   private readonly random: Random;
@@ -43,7 +44,7 @@ export class Traders {
     }));
   }
 
-  see(symbol: string, trade: Trade): void {
+  onPublicTrade(symbol: string, trade: Trade): void {
     for (const trader of this.traders) {
       const resting = trader.resting.get(symbol);
       if (trade.timeMs < trader.nextActionMs || trade.timeMs === resting?.timeMs) continue;
@@ -100,7 +101,7 @@ export class Traders {
       remainingQuantity: formatAmount(remaining),
       fee: multiply(multiply(price, quantity), FEE_RATE),
       maker,
-      // A buyer who is left wanting has emptied the ask side.
+      // A buy order that is only partly filled has emptied the ask side.
       insideAsk: order.side === 'buy' && remaining > 0n ? undefined : price,
     };
     this.venue.fill(trader.account, [fill]);

@@ -1,6 +1,6 @@
 import { fromUnits, parseDecimal, toUnits } from '../../../libs/market/decimal.js';
 
-/** Amounts are whole numbers of 10^-SCALE, which holds every .NET decimal. */
+/** An amount is a bigint that counts units of 10^-SCALE. Thirty places are enough for every .NET decimal. */
 const SCALE = 30;
 const POWERS_OF_TEN = Array.from({ length: SCALE + 1 }, (_, exponent) => 10n ** BigInt(exponent));
 
@@ -18,7 +18,7 @@ export function formatAmount(amount: bigint): string {
   return fromUnits(amount, SCALE);
 }
 
-/** Formats the product of two amounts. */
+/** Formats the product of two amounts, which has twice as many places. */
 export function formatProduct(product: bigint): string {
   return fromUnits(product, 2 * SCALE);
 }

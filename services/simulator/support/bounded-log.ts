@@ -1,6 +1,6 @@
-const KEPT = 10_000;
+const MAX_ENTRIES = 10_000;
 
-/** The newest entries of a log, and a count of all there ever were. */
+/** Keeps the newest entries of a log, and counts all that were ever added. */
 export class BoundedLog<T> {
   count = 0;
   private readonly kept: T[] = [];
@@ -11,6 +11,6 @@ export class BoundedLog<T> {
 
   add(entry: T): void {
     this.count++;
-    if (this.kept.push(entry) > KEPT) this.kept.shift();
+    if (this.kept.push(entry) > MAX_ENTRIES) this.kept.shift();
   }
 }

@@ -6,7 +6,7 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** Gives undefined unless the text is a JSON object. A number that a float would change stays text. */
+/** Returns undefined unless the text is a JSON object. A number that a float would change is kept as a string. */
 export function parseObject(text: string): JsonObject | undefined {
   try {
     const value = parse(text, null, (digits) => (isSafeNumber(digits) ? Number(digits) : digits));
@@ -21,7 +21,7 @@ export function asText(value: unknown): string | undefined {
   return typeof value === 'number' ? String(value) : undefined;
 }
 
-/** A whole number from 0 up, sent bare or in quotes. */
+/** Reads a whole number from 0 up, whether it was sent as a number or as a string. */
 export function asCount(value: unknown): number | undefined {
   const text = asText(value);
   return text !== undefined && /^\d{1,15}$/.test(text) ? Number(text) : undefined;

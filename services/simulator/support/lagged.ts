@@ -1,13 +1,16 @@
-/** How far a venue's history trails its stream. */
+/** How long a change takes to appear in a venue's history. */
 export interface Lag {
   readonly ms: number;
   readonly now: () => number;
 }
 
-/** Some state twice: as it is, and as the venue's history shows it, where each change arrives a lag later. */
+/**
+ * Keeps two copies of some state. `current` takes each change at once, and `history` takes it after the lag. This
+ * models a venue whose history calls do not yet show what it has just pushed.
+ */
 export class Lagged<State> {
   readonly current: State;
-  private readonly shown: State;
+  private readonly delayed: State;
   private readonly pending: { readonly dueMs: number; readonly change: (state: State) => void }[] = [];
 
   constructor(
@@ -15,29 +18,29 @@ export class Lagged<State> {
     private readonly lag: Lag,
   ) {
     this.current = create();
-    this.shown = lag.ms === 0 ? this.current : create();
+    this.delayed = lag.ms === 0 ? this.current : create();
   }
 
   get history(): State {
     this.catchUp();
-    return this.shown;
+    return this.delayed;
   }
 
   apply(change: (state: State) => void): void {
     change(this.current);
-    if (this.shown === this.current) return;
+    if (this.delayed === this.current) return;
     // Catching up here keeps the queue short when nobody reads the history.
     this.catchUp();
     this.pending.push({ dueMs: this.lag.now() + this.lag.ms, change });
   }
 
-  /** Applies a change that the history shows at once. */
-  restore(change: (state: State) => void): void {
-    for (const state of new Set([this.current, this.shown])) change(state);
+  /** Applies a change to both copies without the lag, as restoring a snapshot needs. */
+  applyAtOnce(change: (state: State) => void): void {
+    for (const state of new Set([this.current, this.delayed])) change(state);
   }
 
   private catchUp(): void {
     const nowMs = this.lag.now();
-    while (this.pending[0] && this.pending[0].dueMs <= nowMs) this.pending.shift()?.change(this.shown);
+    while (this.pending[0] && this.pending[0].dueMs <= nowMs) this.pending.shift()?.change(this.delayed);
   }
 }

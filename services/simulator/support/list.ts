@@ -1,4 +1,4 @@
-/** Items by index, which need not be in memory. */
+/** A read-only list whose items may be computed on demand, so that a very long history takes no memory. */
 export interface List<T> {
   readonly count: number;
   readonly at: (index: number) => T;
@@ -8,7 +8,7 @@ export function listOf<T>(items: readonly T[]): List<T> {
   return { count: items.length, at: (index) => items[index] as T };
 }
 
-/** Bounds beyond either end are moved to it. */
+/** The bounds are clamped to the ends of the list. */
 export function slice<T>(list: List<T>, from: number, to: number): List<T> {
   const first = Math.max(0, from);
   return { count: Math.max(0, Math.min(to, list.count) - first), at: (index) => list.at(first + index) };

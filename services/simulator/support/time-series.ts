@@ -3,7 +3,7 @@ export interface Timed {
   readonly id?: string;
 }
 
-/** By time, then by id: shorter first, then by characters. */
+/** Orders by time and then by id. A shorter id comes first, so that numeric ids sort as numbers. */
 export function compareTimed(a: Timed, b: Timed): number {
   if (a.timeMs !== b.timeMs) return a.timeMs - b.timeMs;
   const first = a.id ?? '';
@@ -11,7 +11,10 @@ export function compareTimed(a: Timed, b: Timed): number {
   return first.length - second.length || (first < second ? -1 : first > second ? 1 : 0);
 }
 
-/** The first index in [from, to) that passes, or `to`. Every index after one that passes must pass too. */
+/**
+ * Finds by binary search the first index in [from, to) that passes, or returns `to`. Once an index passes, all later
+ * ones must pass too.
+ */
 export function firstIndex(from: number, to: number, passes: (index: number) => boolean): number {
   let low = from;
   let high = to;
@@ -23,7 +26,7 @@ export function firstIndex(from: number, to: number, passes: (index: number) => 
   return low;
 }
 
-/** The newest `limit` items, in order of time and id whatever order they are added in. */
+/** Keeps the newest `limit` items, sorted by time and id, in whatever order they are added. */
 export class TimeSeries<T extends Timed> {
   private readonly items: T[] = [];
 

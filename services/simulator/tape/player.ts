@@ -1,16 +1,16 @@
 import { setTimeout } from 'node:timers/promises';
 import { floorTo, MINUTE_MS } from '../exchange/candles.js';
 import type { Trade } from '../exchange/records.js';
-import type { SimulatedVenue } from '../venue.js';
 import { protocolNamed } from '../registry.js';
+import type { SimulatedVenue } from '../venue.js';
 import { streamTape } from './reader.js';
 
 const SUBSCRIBER_POLL_MS = 10;
 const LONGEST_SLEEP_MS = 60_000;
-const TRADES_BETWEEN_PAUSES = 500;
+const TRADES_BETWEEN_YIELDS = 500;
 
 export interface PlayOptions {
-  /** How many times faster than it was recorded. `max`, the default, is as fast as clients read, if any do. */
+  /** How many times faster than it was recorded the tape plays. `max`, the default, is as fast as clients read. */
   readonly speed?: number | 'max';
   /**
    * `now` stamps each trade with the moment it is played. At `max` speed it moves the tape by whole minutes instead,
@@ -30,13 +30,13 @@ export async function playTape(
 ): Promise<number> {
   const open = (): AsyncIterable<Trade> | Iterable<Trade> =>
     typeof tape === 'string' ? streamTape(tape, [protocolNamed(venue.protocol)]) : tape;
-  // Reading it through first finds a bad row before any trade has been sent.
+  // Reading the whole tape first finds a bad row before any trade has been sent.
   const { firstMs, lastMs } = await scanTape(open(), signal);
   const subscribed = async (): Promise<void> => {
     while (venue.subscribers(symbol) === 0) await setTimeout(SUBSCRIBER_POLL_MS, undefined, { signal });
   };
   let played = 0;
-  let playedAtPause = 0;
+  let playedAtYield = 0;
   try {
     await subscribed();
     const startMs = venue.now();
@@ -49,8 +49,8 @@ export async function playTape(
       while (venue.now() < nowMs && speed !== 'max') {
         await setTimeout(Math.min(nowMs - venue.now(), LONGEST_SLEEP_MS), undefined, { signal });
       }
-      if (played - playedAtPause >= TRADES_BETWEEN_PAUSES) {
-        playedAtPause = played;
+      if (played - playedAtYield >= TRADES_BETWEEN_YIELDS) {
+        playedAtYield = played;
         await (speed === 'max' ? venue.drained(signal).then(subscribed) : setTimeout(0));
       }
       signal?.throwIfAborted();
@@ -65,6 +65,7 @@ export async function playTape(
   return played;
 }
 
+/** Reads a whole tape, which validates every row, and returns the times of its first and last trades. */
 export async function scanTape(
   trades: AsyncIterable<Trade> | Iterable<Trade>,
   signal?: AbortSignal,
@@ -82,7 +83,7 @@ export async function scanTape(
 async function* byMillisecond(trades: AsyncIterable<Trade> | Iterable<Trade>): AsyncGenerator<Trade[]> {
   let batch: Trade[] = [];
   for await (const trade of trades) {
-    if (batch[0] && (batch[0].timeMs !== trade.timeMs || batch.length === TRADES_BETWEEN_PAUSES)) {
+    if (batch[0] && (batch[0].timeMs !== trade.timeMs || batch.length === TRADES_BETWEEN_YIELDS)) {
       yield batch;
       batch = [];
     }

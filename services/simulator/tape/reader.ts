@@ -14,7 +14,10 @@ const MAX_DIGITS = 18;
 const PLAIN_DECIMAL = /^(?:0|[1-9]\d*)(?:\.\d+)?$/;
 const COULD_BE_THOUSANDS = /^[1-9]\d{0,2}[.,]\d{3}$/;
 
-/** A tape's trades, one at a time. A wrong one throws a `UsageError` that names the file, the line and the value. */
+/**
+ * Yields a tape's trades, and checks that the given protocols can send their ids. A bad row throws a `UsageError` that
+ * names the file, the line and the value.
+ */
 export async function* streamTape(file: string, protocols: readonly SimulatedProtocol[] = []): AsyncGenerator<Trade> {
   const numericProtocol = protocols.find(({ numericTradeIds }) => numericTradeIds);
   let reader: RowReader | undefined;
@@ -64,7 +67,7 @@ class RowReader {
     if (repeated) this.fail(`the header has ${repeated} twice`);
   }
 
-  /** Tapes that were joined with `cat` have several. */
+  /** Tapes that were joined with `cat` repeat their header. */
   isHeader({ cells }: Row): boolean {
     return this.header.cells.every((heading, index) => cells[index] === heading);
   }
@@ -83,7 +86,7 @@ class RowReader {
   }
 
   private id(): string {
-    // Data frames write whole numbers as floats, which hold 15 digits for certain.
+    // A data frame library may write the id 7 as 7.0. That is safe up to 15 digits, which a float holds exactly.
     const id = this.cell('trade_id').replace(/^(\d{1,15})\.0$/, '$1');
     if (/^\d[.,]\d+e\+\d+$/i.test(id))
       this.reject('trade_id', 'was rounded by a spreadsheet; format the column as text');
@@ -109,7 +112,7 @@ class RowReader {
     return timeMs;
   }
 
-  /** Keeps the tape's own spelling, trailing zeros included, wherever JSON allows it. */
+  /** Keeps the number as the tape writes it, trailing zeros included, if that is valid in JSON. */
   private amount(column: Column): string {
     const text = this.withDecimalPoint(column);
     const value = parseDecimal(text);
@@ -120,7 +123,10 @@ class RowReader {
     return PLAIN_DECIMAL.test(text) ? text : value;
   }
 
-  /** A tape may use the decimal comma, but then throughout: with both marks, one of them separates thousands. */
+  /**
+   * A tape may use the decimal comma, but must then use it throughout. If both marks occur, one of them is probably a
+   * thousands separator.
+   */
   private withDecimalPoint(column: Column): string {
     const text = this.cell(column);
     const [mark] = /[.,]/.exec(text) ?? [];
@@ -141,11 +147,11 @@ class RowReader {
     return this.row.cells[this.columns.indexOf(column)] ?? '';
   }
 
-  private reject(column: Column, complaint: string): never {
-    this.fail(`${column} "${this.cell(column).slice(0, 80)}" ${complaint}`);
+  private reject(column: Column, problem: string): never {
+    this.fail(`${column} "${this.cell(column).slice(0, 80)}" ${problem}`);
   }
 
-  private fail(complaint: string): never {
-    throw badTape(this.file, complaint, this.row.line);
+  private fail(problem: string): never {
+    throw badTape(this.file, problem, this.row.line);
   }
 }

@@ -26,11 +26,11 @@ export interface Row {
   readonly cells: readonly string[];
 }
 
-export function badTape(file: string, complaint: string, line?: number): UsageError {
-  return new UsageError(printable(`tape ${file}${line === undefined ? '' : `, line ${line}:`} ${complaint}`));
+export function badTape(file: string, problem: string, line?: number): UsageError {
+  return new UsageError(printable(`tape ${file}${line === undefined ? '' : `, line ${line}:`} ${problem}`));
 }
 
-/** The rows of a CSV file that have anything in them, however an editor or a spreadsheet saved it. */
+/** Yields the non-empty rows of a CSV file, in any of the encodings and delimiters that spreadsheets save. */
 export async function* readRows(file: string): AsyncGenerator<Row> {
   try {
     const text = decode(await openBytes(file));
@@ -45,7 +45,7 @@ export async function* readRows(file: string): AsyncGenerator<Row> {
       max_record_size: MAX_ROW_BYTES,
     });
     parser.write(start);
-    // A failure of any stage ends the loop below.
+    // The callback is empty because an error in any stage also makes the loop below throw.
     pipeline(text, parser, () => undefined);
     for await (const { record, info } of parser as AsyncIterable<{ record: string[]; info: { lines: number } }>) {
       const cells = record.map((cell) => cell.replace(/\p{Cf}/gu, '').trim());
@@ -59,7 +59,7 @@ export async function* readRows(file: string): AsyncGenerator<Row> {
   }
 }
 
-/** Gzip is known by its first bytes, because browsers unpack a download and keep its name. */
+/** Detects gzip by its first bytes and not by its name, because a browser may unpack a download and keep the name. */
 async function openBytes(file: string): Promise<Readable> {
   const magic = Buffer.alloc(4);
   const handle = await open(file);
@@ -69,7 +69,7 @@ async function openBytes(file: string): Promise<Readable> {
   return magic.readUInt16BE() === GZIP_MAGIC ? pipeline(bytes, createGunzip(), () => undefined) : bytes;
 }
 
-/** Every value that matters is ASCII, so a legacy code page needs no telling from UTF-8. */
+/** Tells UTF-16 from UTF-8. A legacy code page can be read as UTF-8, because every value that matters is ASCII. */
 async function* decode(bytes: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   for await (const chunk of bytes) {
@@ -80,7 +80,7 @@ async function* decode(bytes: AsyncIterable<Buffer>): AsyncGenerator<string> {
   }
 }
 
-/** The commonest candidate in the header, which is the first line to name both a price and a quantity. */
+/** Picks the delimiter that is commonest in the header, which is the first line to name a price and a quantity. */
 function delimiterOf(start: string): string {
   const header = start.split(/[\r\n]/).find((line) => /price/i.test(line) && /quantity/i.test(line)) ?? start;
   return DELIMITERS.reduce((best, next) => (header.split(next).length > header.split(best).length ? next : best));

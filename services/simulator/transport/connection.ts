@@ -4,16 +4,16 @@ import type { WebSocket } from 'ws';
 const CAUGHT_UP_BYTES = 256 * 1024;
 export const CATCH_UP_POLL_MS = 2;
 
-/** One client's socket. */
+/** One client's WebSocket. It batches writes, and drops a client that reads too slowly. */
 export class Connection {
-  /** Whom the client has logged in as. */
+  /** The user that the client has logged in as. */
   user?: string;
   private ended = false;
   private corked = false;
   private readonly endListeners: ((reason: 'slow' | 'closed') => void)[] = [];
 
   constructor(
-    /** Counts from 1 for each venue. */
+    /** The sockets of a venue are numbered from 1. */
     readonly number: number,
     private readonly webSocket: WebSocket,
     private readonly socket: Duplex,
@@ -23,7 +23,7 @@ export class Connection {
     webSocket.on('error', () => this.cut());
   }
 
-  /** Whether the client has much still to read. */
+  /** Whether so much is waiting to be sent that a producer should pause. */
   get isBehind(): boolean {
     return this.socket.writableLength > Math.min(CAUGHT_UP_BYTES, this.maxUnreadBytes / 2);
   }
@@ -45,7 +45,7 @@ export class Connection {
       this.webSocket.terminate();
       return;
     }
-    // All the frames of one turn of the event loop leave in one system call.
+    // Corking sends all the frames of one iteration of the event loop in one system call.
     if (!this.corked) {
       this.corked = true;
       this.socket.cork();
@@ -54,21 +54,21 @@ export class Connection {
     this.webSocket.send(text);
   }
 
-  /** Takes the steps of a long answer, each of which sends a frame, no faster than the client reads them. */
-  pace(steps: Iterator<unknown>): void {
+  /** Sends a long answer no faster than the client reads it. Each step of the iterator sends one frame. */
+  sendWithBackpressure(steps: Iterator<unknown>): void {
     while (!this.ended && !this.isBehind) {
       if (steps.next().done) return;
     }
-    if (!this.ended) setTimeout(() => this.pace(steps), CATCH_UP_POLL_MS);
+    if (!this.ended) setTimeout(() => this.sendWithBackpressure(steps), CATCH_UP_POLL_MS);
   }
 
-  /** Ends it with a closing handshake. */
+  /** Ends the connection with a closing handshake. */
   close(): void {
     this.end('closed');
     this.webSocket.close(1000);
   }
 
-  /** Ends it as a network fault would. */
+  /** Ends the connection without a handshake, as a network fault would. */
   cut(): void {
     this.flush();
     this.end('closed');

@@ -4,8 +4,8 @@ import https from 'node:https';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
-import { Connection } from './connection.js';
 import { BoundedLog } from '../support/bounded-log.js';
+import { Connection } from './connection.js';
 
 const MAX_REQUEST_BYTES = 1024 * 1024;
 const DEFAULT_MAX_UNREAD_BYTES = 64 * 1024 * 1024;
@@ -36,20 +36,22 @@ export interface ConnectionAttempt {
 
 /** What a protocol does with the gateway's clients. */
 export interface ClientHandler {
-  accept(connection: Connection): void;
-  /** The protocol's own reason to turn an upgrade away. */
+  /** Called for each new socket, before any of its frames. */
+  accept?(connection: Connection): void;
+  receive(connection: Connection, text: string): void;
+  /** Returns a refusal if the protocol itself does not accept this upgrade request. */
   refusalOf?(request: http.IncomingMessage): Refusal | undefined;
   serveHttp?(request: http.IncomingMessage, response: http.ServerResponse): void;
 }
 
-/** A venue's listening socket, and the faults that need no knowledge of its protocol. */
+/** A venue's HTTP and WebSocket server. It also injects the faults that are the same for every protocol. */
 export class Gateway {
   readonly open = new Set<Connection>();
   readonly attempts = new BoundedLog<ConnectionAttempt>();
   slowClientsDropped = 0;
   refusal?: Refusal;
   closeOnAccept = false;
-  /** Host and port, once listening. */
+  /** The host and port, once the server is listening. */
   private authority = '';
   private readonly server: http.Server;
   private readonly sockets = new Set<Duplex>();
@@ -59,7 +61,10 @@ export class Gateway {
     maxPayload: MAX_REQUEST_BYTES,
   });
 
-  constructor(private readonly options: GatewayOptions) {
+  constructor(
+    private readonly options: GatewayOptions,
+    private readonly onDisconnect: (connection: Connection) => void,
+  ) {
     this.server = options.tls ? https.createServer(options.tls) : http.createServer();
     this.server.on('connection', (socket) => {
       this.sockets.add(socket);
@@ -112,8 +117,10 @@ export class Gateway {
       connection.onEnd((reason) => {
         this.open.delete(connection);
         if (reason === 'slow') this.slowClientsDropped++;
+        this.onDisconnect(connection);
       });
-      handler.accept(connection);
+      connection.onText((text) => handler.receive(connection, text));
+      handler.accept?.(connection);
     });
   }
 }

@@ -1,13 +1,13 @@
 import type { Connection } from './connection.js';
 
-/** Stands for every symbol, those listed later too. */
+/** A subscription to this covers every symbol, including those that are listed later. */
 export const EVERY_SYMBOL = '*';
 
-/** Who listens to one feed, by symbol. */
+/** The connections that have subscribed to one feed, by symbol. A muted subscription exists but receives nothing. */
 export class Subscriptions {
   private readonly bySymbol = new Map<string, Map<Connection, { muted: boolean }>>();
 
-  /** Replaces a muted subscription with one that flows. */
+  /** Subscribing again unmutes a subscription. */
   add(connection: Connection, symbol: string): void {
     const subscribers = this.bySymbol.get(symbol) ?? new Map<Connection, { muted: boolean }>();
     this.bySymbol.set(symbol, subscribers.set(connection, { muted: false }));
@@ -47,7 +47,7 @@ export class Subscriptions {
     for (const subscription of this.bySymbol.get(symbol)?.values() ?? []) subscription.muted = true;
   }
 
-  /** The subscribers that are not muted. */
+  /** Returns the subscribers that are not muted. */
   listeners(symbol: string): Connection[] {
     const listeners = [];
     for (const [connection, { muted }] of this.bySymbol.get(symbol) ?? []) {

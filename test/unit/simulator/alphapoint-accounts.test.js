@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import ccxt from 'ccxt';
 import { longFillHistory } from '../../../dist/services/simulator/index.js';
 import { ALPHAPOINT_KEY, connectAlphaPoint, fill, NOON, order, range, venueFor } from './clients.js';
+import { Ndax } from './ndax.js';
 
 const ACCOUNT = { AccountId: 7 };
 const tradeIds = (rows) => rows.map((row) => Number(row.TradeId));
@@ -43,7 +43,7 @@ test('a history row has 28 places, ticks that round to its time, an empty ask an
   const ticks = BigInt(first.TradeTime) - 621355968000000000n;
   assert.deepEqual([(ticks + 5000n) / 10000n, ticks / 10000n], [BigInt(NOON), BigInt(NOON - 1)]);
   assert.deepEqual([second.InsideAsk, second.IsBlockTrade], ['19070.000000000000000000000000', true]);
-  const read = new ccxt.ndax().parseTrade(first);
+  const read = new Ndax().parseTrade(first);
   assert.deepEqual(
     [read.id, read.timestamp, read.side, read.cost, read.fee.cost],
     ['1', NOON, 'sell', 2345.52513, 1.172762565],
@@ -107,7 +107,7 @@ for (const [tradeEventFormat, fee] of [
   });
 }
 
-test('failed logins lock the user, and a login that owes a second factor opens nothing', async (t) => {
+test('failed logins lock the user, and a login that still needs a second factor grants nothing', async (t) => {
   const { venue } = await start(t, { lockAfterFailures: 2 });
   const client = await connectAlphaPoint(venue);
   const wrong = { ...ALPHAPOINT_KEY, apiSecret: 'wrong' };

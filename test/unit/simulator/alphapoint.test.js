@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import ccxt from 'ccxt';
 import { TradeGenerator } from '../../../dist/services/simulator/index.js';
 import { ALPHAPOINT_KEY, connectAlphaPoint, NOON, range, trade, until, venueFor, withoutZeros } from './clients.js';
+import { Ndax } from './ndax.js';
 
 const BTC = { InstrumentId: 1 };
 const ids = (rows) => rows.map((row) => Number(row[0]));
@@ -14,7 +14,7 @@ async function start(t, options) {
 
 test("ccxt's ndax client reads the trades that were sent", async (t) => {
   const { venue, client } = await start(t, { repeatLastTrade: false });
-  const ndax = new ccxt.pro.ndax({ newUpdates: false, enableRateLimit: false });
+  const ndax = new Ndax({ newUpdates: false, enableRateLimit: false });
   t.after(() => ndax.close());
   const http = venue.url.replace('ws', 'http');
   ndax.urls = { api: { public: http, private: http, ws: venue.url } };

@@ -8,6 +8,8 @@ import { parse } from 'lossless-json';
 import WebSocket from 'ws';
 import { startVenue } from '../../../dist/services/simulator/index.js';
 
+const TIMEOUT_MS = 20_000;
+
 export const NOON = Date.UTC(2024, 4, 6, 12);
 export const ALPHAPOINT_KEY = { apiKey: 'test-key', apiSecret: 'test-secret', userId: '42' };
 export const FI_USER = { username: 'me', password: 'pässword' };
@@ -42,7 +44,7 @@ export const parseAsText = (text) => parse(text, null, (digits) => digits);
 export const withoutZeros = (decimal) => (decimal.includes('.') ? decimal.replace(/\.?0*$/, '') : decimal);
 
 export async function until(condition) {
-  const deadline = Date.now() + 20_000;
+  const deadline = Date.now() + TIMEOUT_MS;
   while (!condition()) {
     if (Date.now() > deadline) throw new Error(`Never true: ${condition}`);
     await setTimeout(2);
@@ -69,7 +71,7 @@ export async function connect(venue, options) {
   const closed = new Promise((resolve) => socket.on('close', resolve));
   await once(socket, 'open');
   const nextText = async () => {
-    await until(() => texts.length > 0);
+    while (texts.length === 0) await once(socket, 'message', { signal: AbortSignal.timeout(TIMEOUT_MS) });
     return texts.shift();
   };
   const next = async () => JSON.parse(await nextText());

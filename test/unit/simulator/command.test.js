@@ -20,7 +20,7 @@ function simulate(t, ...args) {
 }
 
 test('its output is a valid configuration for venues that trade and are cut', async (t) => {
-  const run = simulate(t, '--rate', '300', '--cut-every', '1s');
+  const run = simulate(t, '--rate', '300', '--cut-every', '50ms');
   await until(() => run.stdout.includes('venues:') && run.stdout.endsWith('\n'));
   const file = join(scratchDirectory(t), 'tickwell.yaml');
   writeFileSync(file, run.stdout);
@@ -31,7 +31,7 @@ test('its output is a valid configuration for venues that trade and are cut', as
   assert.deepEqual([await run.exit, run.stderr], [0, '']);
 });
 
-test('with a state file, trade ids run on without a hole after a restart', async (t) => {
+test('with a state file, trade ids run on without a gap after a restart', async (t) => {
   const state = join(scratchDirectory(t), 'state.json');
   const ids = [];
   for (let round = 0; round < 2; round++) {
@@ -65,8 +65,8 @@ test('with a state file, trade ids run on without a hole after a restart', async
   );
 });
 
-test('the clock can be set behind, the history can trail, and the pushes can pause', async (t) => {
-  const faults = '--clock-offset -1h --history-lag 1h --pause-every 200ms --pause-for 200ms';
+test('the clock can be set behind, the history can lag, and the pushes can pause', async (t) => {
+  const faults = '--clock-offset -1h --history-lag 1h --pause-every 30ms --pause-for 30ms';
   const run = simulate(t, ...`--protocol alphapoint --symbols BTCCAD --rate 200 --json ${faults}`.split(' '));
   await until(() => run.stdout.endsWith('\n'));
   const client = await connectAlphaPoint(JSON.parse(run.stdout).venues[0]);

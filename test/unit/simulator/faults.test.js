@@ -104,7 +104,7 @@ for (const [protocol, clientOf] of Object.entries(CLIENTS)) {
   });
 }
 
-test("the lag holds a trade back from AlphaPoint's snapshot, but not from FI's replay of the last sale", async (t) => {
+test("the lag keeps a trade out of AlphaPoint's snapshot, but not out of FI's replay of the last sale", async (t) => {
   const subscribeAfterTrade = async (protocol) => {
     const venue = await venueFor(t, { protocol, symbols: ['BTCUSD'], historyLagMs: HOUR_MS });
     venue.trade('BTCUSD', [trade(1, 0)]);

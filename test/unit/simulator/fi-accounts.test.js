@@ -68,7 +68,7 @@ test('orders show their newest state, and open ones follow a login', async (t) =
   assert.equal(figures(await second.next()), 'A,7.5,2.5,250');
 });
 
-test('a login that owes a second factor says OK and opens nothing', async (t) => {
+test('a login that still needs a second factor says OK and grants nothing', async (t) => {
   const venue = await venueFor(t, FI);
   venue.refuseLogins('second-factor');
   const client = await connectFi(venue);
@@ -78,7 +78,7 @@ test('a login that owes a second factor says OK and opens nothing', async (t) =>
   assert.equal((await client.ask({ type: 'getsymbols' })).type, 'getsymbols');
 });
 
-test('a book comes as an image and then as changes, under ids that a float cannot tell apart', async (t) => {
+test('a book comes as a snapshot and then as changes, under ids that a float cannot tell apart', async (t) => {
   const { venue, client } = await start(t);
   const [bid, ask, ioi] = venue.setBook('BTCUSD', [
     { side: 'buy', price: '99', quantity: '10' },

@@ -46,7 +46,7 @@ async function read(venue, action, params) {
   return post(venue, 'trade', { ...body, params: { ...body.params, ...params } });
 }
 
-test("an account's history trails by historyLagMs", async (t) => {
+test("an account's history lags by historyLagMs", async (t) => {
   let nowMs = NOON + 600_000;
   const venue = await start(t, { historyLagMs: 2000, now: () => nowMs });
   venue.fill(ACCOUNT, [fill(1, 0, { symbol })]);

@@ -42,15 +42,15 @@ test('upgrades can be refused, closed at once and cut, and each is counted', asy
   assert.equal(venue.connectionCount, 3);
 });
 
-test('a hook can replace or hold back an answer', async (t) => {
+test('an interceptor can replace or delay an answer', async (t) => {
   const venue = await venueFor(t, ALPHAPOINT);
   const client = await connectAlphaPoint(venue);
   venue.intercept('Ping', (request) => request.reply('Busy', 5));
   assert.deepEqual(await client.request('Ping'), { m: 5, i: 2, n: 'Ping', o: 'Busy' });
-  let held;
-  venue.intercept('Ping', (request) => (held = request).send('{"first":true}'));
+  let delayed;
+  venue.intercept('Ping', (request) => (delayed = request).send('{"first":true}'));
   assert.deepEqual(await client.request('Ping'), { first: true });
-  held.proceed();
+  delayed.proceed();
   assert.equal((await client.next()).i, 4);
   venue.intercept('Ping', undefined);
   assert.deepEqual(await client.call('Ping'), { msg: 'PONG' });

@@ -1,13 +1,13 @@
 import { LosslessNumber, stringify } from 'lossless-json';
 import { type Account, type FillQuery, filterBy } from '../../exchange/account.js';
-import type { Connection } from '../../transport/connection.js';
+import type { Fill, Order } from '../../exchange/records.js';
 import { asCount, asText } from '../../support/json.js';
 import { reversed, slice, toArray } from '../../support/list.js';
+import type { Connection } from '../../transport/connection.js';
 import { Subscriptions } from '../../transport/subscriptions.js';
-import type { Fill, Order } from '../../exchange/records.js';
 import { executionIdOf, FillRows, TICKS_PER_MS, UNIX_EPOCH_TICKS } from './fill-rows.js';
-import { type AlphaPointExchange, requireOms } from './instruments.js';
-import { type Call, CallFailure, type Endpoints, sendEvent } from './messages.js';
+import { requireOms } from './instruments.js';
+import { type AlphaPointExchange, type Call, CallFailure, type Endpoints, sendEvent } from './messages.js';
 
 const ACCOUNT_TRADES_CAP = 200;
 const DEFAULT_TRADES_HISTORY_CAP = 1000;
@@ -22,7 +22,7 @@ const ORDER_STATES: Readonly<Record<Order['status'], string>> = {
 
 /** The calls and events of a logged-in user's accounts. */
 export class Accounts {
-  /** By account. */
+  /** These are keyed by account id rather than by symbol. */
   private readonly subscriptions = new Subscriptions();
 
   constructor(private readonly exchange: AlphaPointExchange) {}
@@ -71,7 +71,7 @@ export class Accounts {
     const account = this.accountOf(call);
     if (!account) throw new CallFailure(20, 'Not Authorized');
     const start = asCount(call.fields.startindex) ?? 0;
-    const count = Math.min(asCount(given(wanted)) ?? cap, cap);
+    const count = Math.min(asCount(nonZero(wanted)) ?? cap, cap);
     const page = toArray(slice(reversed(account.fills(this.queryOf(call))), start, start + count));
     const rows = new FillRows(this.exchange, account.id);
     call.reply(`[${page.map((fill) => rows.history(fill)).join()}]`);
@@ -79,17 +79,17 @@ export class Accounts {
 
   private accountOf(call: Call): Account | undefined {
     requireOms(this.exchange, call);
-    return this.exchange.accounts.get(given(call.fields.accountid) ?? this.exchange.options.accounts?.[0] ?? '');
+    return this.exchange.accounts.get(nonZero(call.fields.accountid) ?? this.exchange.options.accounts?.[0] ?? '');
   }
 
   private queryOf({ fields }: Call): FillQuery {
     const { credentials } = this.exchange.options;
     const wanted = {
-      instrument: given(fields.instrumentid),
-      trade: given(fields.tradeid),
-      order: given(fields.orderid),
-      execution: given(fields.executionid),
-      user: given(fields.userid),
+      instrument: nonZero(fields.instrumentid),
+      trade: nonZero(fields.tradeid),
+      order: nonZero(fields.orderid),
+      execution: nonZero(fields.executionid),
+      user: nonZero(fields.userid),
     };
     return {
       fromMs: this.timeMsOf(fields.starttimestamp),
@@ -99,7 +99,7 @@ export class Accounts {
         trade: fill.id,
         order: fill.orderId,
         execution: executionIdOf(fill),
-        // It means the account's owner, whoever placed the order.
+        // The `UserId` filter matches the account's owner, whoever placed the order.
         user: credentials?.userId ?? '',
       })),
     };
@@ -107,15 +107,15 @@ export class Accounts {
 
   private timeMsOf(timestamp: unknown): number | undefined {
     const { timestampUnit = 's' } = this.exchange.options;
-    const count = Number(given(timestamp));
+    const count = Number(nonZero(timestamp));
     if (Number.isNaN(count) || timestampUnit === 'ignored') return undefined;
     if (timestampUnit === 'ticks') return (count - Number(UNIX_EPOCH_TICKS)) / Number(TICKS_PER_MS);
     return timestampUnit === 's' ? count * 1000 : count;
   }
 }
 
-/** In a request, 0 stands for "any". */
-function given(value: unknown): string | undefined {
+/** In a request, 0 means "any", so it is treated as absent. */
+function nonZero(value: unknown): string | undefined {
   const text = asText(value);
   return text === '0' ? undefined : text;
 }

@@ -1,11 +1,11 @@
 import { parse, stringify } from 'lossless-json';
-import { multiply } from '../../support/amounts.js';
 import { assetsOf } from '../../exchange/instrument.js';
 import type { Fill } from '../../exchange/records.js';
-import { type AlphaPointExchange, productIds } from './instruments.js';
-import { padded } from './messages.js';
+import { multiply } from '../../support/amounts.js';
+import { productIds } from './instruments.js';
+import { type AlphaPointExchange, padded } from './messages.js';
 
-/** Real rows carry the user's address in `AccountName` and `UserName`. A collector must keep it out of its data. */
+/** Real rows carry the user's e-mail address in `AccountName` and `UserName`. Tests check that it is never stored. */
 export const USER_EMAIL = 'trader@example.com';
 
 export const UNIX_EPOCH_TICKS = 621_355_968_000_000_000n;
@@ -33,7 +33,7 @@ export class FillRows {
     const { options } = this.exchange;
     const originator = options.namesOriginator === false ? 0 : (options.credentials?.userId ?? 0);
     const { insideAsk, fee = '0', remainingQuantity = '0' } = fill;
-    return withWire(
+    return withOverrides(
       fill,
       `{${this.common(fill)},"ExecutionId":${executionIdOf(fill)},"AccountName":"${USER_EMAIL}","SubAccountId":0,` +
         `"OrderType":"${fill.orderType === 'market' ? 'Market' : 'Limit'}",` +
@@ -50,10 +50,10 @@ export class FillRows {
 
   event(fill: Fill): string {
     if (this.exchange.options.tradeEventFormat === 'full') return this.history(fill);
-    return withWire(fill, `{${this.common(fill)},"ContraAcctId":9}`);
+    return withOverrides(fill, `{${this.common(fill)},"ContraAcctId":9}`);
   }
 
-  /** The members that both forms have. */
+  /** Writes the fields that a history row and an event have in common. */
   private common(fill: Fill): string {
     const { omsId = 1, enumFormat } = this.exchange.options;
     const { id, orderId, clientOrderId = '0', symbol, side, price, quantity } = fill;
@@ -76,11 +76,14 @@ export class FillRows {
   }
 }
 
-/** Rounds to the fill's millisecond. For every other id it lies just below, where truncating gets it wrong. */
+/**
+ * Returns the fill's time in .NET ticks of 100 ns. For odd ids it lies just below the millisecond, so that a client
+ * which truncates instead of rounding gets the wrong time.
+ */
 function ticksOf({ id, timeMs }: Fill): bigint {
   return UNIX_EPOCH_TICKS + BigInt(timeMs) * TICKS_PER_MS + (BigInt(id) % 2n === 0n ? 4987n : -4987n);
 }
 
-function withWire({ wire }: Fill, row: string): string {
+function withOverrides({ wire }: Fill, row: string): string {
   return wire ? (stringify({ ...(parse(row) as object), ...wire }) ?? row) : row;
 }

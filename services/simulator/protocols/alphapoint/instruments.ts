@@ -1,11 +1,7 @@
 import { LosslessNumber, stringify } from 'lossless-json';
-import type { Exchange } from '../../exchange/exchange.js';
 import { assetsOf, type Instrument } from '../../exchange/instrument.js';
 import { asCount } from '../../support/json.js';
-import type { AlphaPointOptions } from './options.js';
-import { type Call, CallFailure, type Endpoints, padded } from './messages.js';
-
-export type AlphaPointExchange = Exchange<AlphaPointOptions>;
+import { type AlphaPointExchange, type Call, CallFailure, type Endpoints, padded } from './messages.js';
 
 const INCREMENT = new LosslessNumber(padded('0.00000001'));
 
@@ -50,7 +46,7 @@ function instrumentRow(omsId: number, { id, symbol }: Instrument, products: Map<
     Product2: products.get(quote),
     Product2Symbol: quote,
     InstrumentType: 'Standard',
-    // Differs from InstrumentId on real gateways too, so that a client which mixes them up finds out.
+    // This differs from InstrumentId, as on real gateways, so that a client which confuses the two fails its tests.
     VenueInstrumentId: id + 1000,
     VenueId: 1,
     SortIndex: 0,

@@ -1,9 +1,8 @@
 import { createHmac, randomUUID } from 'node:crypto';
-import { asText } from '../../support/json.js';
 import type { LoginRefusal } from '../../exchange/exchange.js';
+import { asText } from '../../support/json.js';
 import { USER_EMAIL } from './fill-rows.js';
-import type { AlphaPointExchange } from './instruments.js';
-import type { Call } from './messages.js';
+import type { AlphaPointExchange, Call } from './messages.js';
 
 const DEFAULT_LOCK_AFTER_FAILURES = 5;
 
@@ -26,7 +25,7 @@ export class Login {
     const sessionToken = refusal ? undefined : randomUUID();
     this.exchange.logins.add({ atMs: Date.now(), user, accepted: !refusal, sessionToken });
     if (!refusal) call.connection.user = user;
-    call.reply(JSON.stringify(refusal ? REFUSALS[refusal] : this.welcome(user, sessionToken)));
+    call.reply(JSON.stringify(refusal ? REFUSALS[refusal] : this.successReply(user, sessionToken)));
   }
 
   private refusalOf(call: Call, user: string): LoginRefusal | undefined {
@@ -48,7 +47,7 @@ export class Login {
     return fields.signature === createHmac('sha256', credentials.apiSecret).update(signed).digest('hex');
   }
 
-  private welcome(user: string, sessionToken: string | undefined): object {
+  private successReply(user: string, sessionToken: string | undefined): object {
     return {
       Authenticated: true,
       SessionToken: sessionToken,

@@ -1,6 +1,11 @@
-import type { Connection } from '../../transport/connection.js';
+import type { Exchange } from '../../exchange/exchange.js';
 import type { JsonObject } from '../../support/json.js';
+import type { Connection } from '../../transport/connection.js';
+import type { AlphaPointOptions } from './options.js';
 
+export type AlphaPointExchange = Exchange<AlphaPointOptions>;
+
+// The values of `m`, the type of a frame.
 export const REPLY = 1;
 export const EVENT = 3;
 export const ERROR = 5;
@@ -14,13 +19,13 @@ export interface Call {
   readonly connection: Connection;
   /** The payload, with its keys in lower case. */
   readonly fields: JsonObject;
-  /** Takes the text of `o`. */
+  /** Sends a reply whose `o` is this text. */
   readonly reply: (payload: string) => void;
 }
 
 export type Endpoints = Readonly<Record<string, (call: Call) => void>>;
 
-/** Thrown by an endpoint. It reaches the client as an ordinary reply, with an object where rows were expected. */
+/** An endpoint throws this. The client receives an ordinary reply, with an error object where it expected rows. */
 export class CallFailure extends Error {
   constructor(
     private readonly code: number,
@@ -35,13 +40,17 @@ export class CallFailure extends Error {
   }
 }
 
+/** Writes a frame, whose payload is JSON inside a string: `{"m":1,"i":2,"n":"Ping","o":"{\"msg\":\"PONG\"}"}`. */
 export function frame(type: number, sequence: number, name: string, payload: string): string {
   return `{"m":${type},"i":${sequence},"n":${JSON.stringify(name)},"o":${JSON.stringify(payload)}}`;
 }
 
 const lastEventNumbers = new WeakMap<Connection, number>();
 
-/** Events are numbered 2, 4, 6 on each socket: the very numbers that clients are told to give their requests. */
+/**
+ * Numbers the events of each socket 2, 4, 6 and so on. Clients are told to number their requests in the same way, so a
+ * client that matches replies by number alone will mistake an event for a reply.
+ */
 export function sendEvent(connection: Connection, name: string, payload: string): void {
   const sequence = (lastEventNumbers.get(connection) ?? 0) + 2;
   lastEventNumbers.set(connection, sequence);

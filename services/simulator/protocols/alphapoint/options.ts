@@ -3,11 +3,11 @@ import type { CommonOptions } from '../../exchange/options.js';
 export interface AlphaPointOptions extends CommonOptions {
   readonly protocol: 'alphapoint';
   readonly credentials?: { readonly apiKey: string; readonly apiSecret: string; readonly userId: string };
-  /** Puts trades and candles behind the login. */
+  /** Serves trades and candles only after a login. */
   readonly requireLogin?: boolean;
   /** Default 1. */
   readonly omsId?: number;
-  /** Captures show arrays (the default), the documentation objects with numeric keys. */
+  /** Captured traffic has trades as arrays, the default. The documentation has objects with numeric keys. */
   readonly rowFormat?: 'array' | 'keyed';
   /** Most rows in a snapshot of `SubscribeTrades`. Default 1,000. */
   readonly snapshotCap?: number;
@@ -19,24 +19,26 @@ export interface AlphaPointOptions extends CommonOptions {
   readonly getLastTrades?: boolean;
   /** Makes `GetTickerHistory` answer with an empty `o`, as NDAX's does. */
   readonly emptyTickerHistory?: boolean;
-  /** False leaves out the push that repeats a snapshot's last trade. */
+  /**
+   * By default the first push after a snapshot repeats its last trade, as in captured traffic. False turns that off.
+   */
   readonly repeatLastTrade?: boolean;
-  /** So many failed logins in a row lock the user. Default 5. */
+  /** This many failed logins in a row lock the user. Default 5. */
   readonly lockAfterFailures?: number;
   /** Most rows from `GetTradesHistory`. Default 1,000. */
   readonly tradesHistoryCap?: number;
-  /** `OrderTradeEvent` as documented (the default), without fee or execution id, or as a full history row. */
+  /** By default an `OrderTradeEvent` has no fee or execution id, as documented. `full` sends a whole history row. */
   readonly tradeEventFormat?: 'documented' | 'full';
   /** How a fill's side, direction and `IsQuote` are written. Default `text`. */
   readonly enumFormat?: 'text' | 'number';
   /** The unit of `StartTimestamp` and `EndTimestamp`, on which clients disagree. Default `s`. */
   readonly timestampUnit?: 's' | 'ms' | 'ticks' | 'ignored';
-  /** The name of a push of public trades. Captures show the default, and the vendor's page the other. */
+  /** The event name of public trades. Captured traffic has the first, the default. The documentation has the second. */
   readonly tradeEventName?: 'TradeDataUpdateEvent' | 'OrderTradeEvent';
   /** Subscribes every open socket to an instrument the moment that it is listed. */
   readonly pushesNewListings?: boolean;
   /** False makes `OrderOriginator` 0, as in the vendor's sample. */
   readonly namesOriginator?: boolean;
-  /** Requests of all sockets together, pings included. Those beyond it in any minute fail. Default unlimited. */
+  /** Limits the requests of all sockets together, pings included, in any minute. Default unlimited. */
   readonly requestsPerMinute?: number;
 }

@@ -1,19 +1,29 @@
 import type { Account } from '../../exchange/account.js';
 import { MINUTE_MS } from '../../exchange/candles.js';
-import type { Connection } from '../../transport/connection.js';
 import { Exchange } from '../../exchange/exchange.js';
+import type { Instrument, RecordedTrade } from '../../exchange/instrument.js';
+import type { Fill, Order } from '../../exchange/records.js';
+import { type JsonObject, parseObject } from '../../support/json.js';
+import type { Connection } from '../../transport/connection.js';
 import type { Responder } from '../../transport/requests.js';
 import { type ProtocolServer, SimulatedVenue } from '../../venue.js';
-import type { AlphaPointOptions } from './options.js';
-import type { Instrument, RecordedTrade } from '../../exchange/instrument.js';
-import { type JsonObject, parseObject } from '../../support/json.js';
-import type { Fill, Order } from '../../exchange/records.js';
 import { Accounts } from './accounts.js';
-import { type AlphaPointExchange, instrumentEndpoints } from './instruments.js';
+import { instrumentEndpoints } from './instruments.js';
 import { Login } from './login.js';
+import {
+  type AlphaPointExchange,
+  type Call,
+  CallFailure,
+  type Endpoints,
+  ERROR,
+  frame,
+  REPLY,
+  sendEvent,
+  SUCCESS,
+} from './messages.js';
+import type { AlphaPointOptions } from './options.js';
 import { Ticker } from './ticker.js';
 import { pushTrades, tradeEndpoints } from './trades.js';
-import { type Call, CallFailure, type Endpoints, ERROR, frame, REPLY, sendEvent, SUCCESS } from './messages.js';
 
 export async function startAlphaPoint(options: AlphaPointOptions): Promise<SimulatedVenue> {
   const exchange = new Exchange(options, { subscribesById: true, pushesNewListings: options.pushesNewListings });
@@ -22,10 +32,14 @@ export async function startAlphaPoint(options: AlphaPointOptions): Promise<Simul
   return new SimulatedVenue(exchange, server);
 }
 
+/**
+ * Routes AlphaPoint's requests to their endpoints. In an interceptor's `reply`, the body becomes `o` (a string is sent
+ * unchanged) and the status becomes `m`.
+ */
 class AlphaPointServer implements ProtocolServer {
   readonly path = '/WSGateway/';
   readonly serverError: ProtocolServer['serverError'] = [new CallFailure(102, 'Server Error').payload];
-  /** When the requests of the last minute came, by the venue's clock. */
+  /** When each request of the last minute arrived, by the venue's clock. */
   private readonly requestedAtMs: number[] = [];
   private readonly ticker: Ticker;
   private readonly accounts: Accounts;
@@ -51,11 +65,7 @@ class AlphaPointServer implements ProtocolServer {
   }
 
   accept(connection: Connection): void {
-    connection.onText((text) => this.receive(connection, text));
-    connection.onEnd(() => {
-      this.exchange.unsubscribeAll(connection);
-      this.accounts.unsubscribe(connection);
-    });
+    connection.onEnd(() => this.accounts.unsubscribe(connection));
   }
 
   pushTrades(instrument: Instrument, trades: readonly RecordedTrade[]): void {
@@ -80,7 +90,7 @@ class AlphaPointServer implements ProtocolServer {
     }
   }
 
-  /** How a real socket words this refusal is not known. These are the words of its HTTP side. */
+  /** Enforces `requestsPerMinute`. The real socket's error text is unknown, so this uses that of the HTTP API. */
   private countRequest(): void {
     const { requestsPerMinute } = this.exchange.options;
     if (requestsPerMinute === undefined) return;
@@ -96,10 +106,10 @@ class AlphaPointServer implements ProtocolServer {
     if (this.exchange.options.requireLogin) this.exchange.unsubscribeAll(connection);
   }
 
-  private receive(connection: Connection, text: string): void {
+  receive(connection: Connection, text: string): void {
     const { i: id, n: name, o } = parseObject(text) ?? {};
     const payload = typeof o === 'string' ? parseObject(o || '{}') : undefined;
-    // A real gateway says nothing at all to a request that it cannot read.
+    // A real gateway does not answer a request that it cannot parse.
     if (typeof id !== 'number' || typeof name !== 'string' || !payload) return;
     const reply: Responder['reply'] = (body, type = REPLY) =>
       connection.send(frame(type, id, name, typeof body === 'string' ? body : JSON.stringify(body)));

@@ -1,11 +1,11 @@
-import { formatAmount } from '../../support/amounts.js';
 import { floorTo } from '../../exchange/candles.js';
 import type { Instrument } from '../../exchange/instrument.js';
+import { formatAmount } from '../../support/amounts.js';
 import { asCount, asText } from '../../support/json.js';
 import type { Subscriptions } from '../../transport/subscriptions.js';
-import { type AlphaPointExchange, requireInstrument } from './instruments.js';
+import { requireInstrument } from './instruments.js';
+import { type AlphaPointExchange, type Call, CallFailure, type Endpoints, sendEvent, SUCCESS } from './messages.js';
 import { subscribeOnce } from './trades.js';
-import { type Call, CallFailure, type Endpoints, sendEvent, SUCCESS } from './messages.js';
 
 const INTERVAL_SECONDS = [
   60, 300, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 604800, 2419200, 9676800, 31449600,
@@ -14,7 +14,7 @@ const DEFAULT_COUNT = 100;
 const DEFAULT_CAP = 5000;
 const DATE = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d(?:\.\d+)?)Z?)?$/;
 
-/** The venue's own candles. */
+/** Serves the venue's own candles, which AlphaPoint calls the ticker. */
 export class Ticker {
   private readonly feedsByIntervalMs = new Map<number, Subscriptions>();
   private readonly cap: number;
@@ -51,7 +51,7 @@ export class Ticker {
     },
   };
 
-  /** Pushes the bar that holds that time. */
+  /** Pushes the bar that contains that time. */
   push(instrument: Instrument, timeMs: number): void {
     for (const [intervalMs, feed] of this.feedsByIntervalMs) {
       const startMs = floorTo(timeMs, intervalMs);
@@ -61,7 +61,9 @@ export class Ticker {
     }
   }
 
-  /** A bar opens at the previous close, which counts towards its range. An idle bar repeats that close. */
+  /**
+   * A bar opens at the previous close, which counts towards its high and low. A bar without trades repeats that close.
+   */
   private bars({ id, candles }: Instrument, fromMs: number, toMs: number, intervalMs: number): string {
     const traded = candles.between(fromMs, toMs, intervalMs);
     const tradedByStart = new Map(traded.map((candle) => [candle.timeMs, candle]));

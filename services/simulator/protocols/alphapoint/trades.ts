@@ -1,8 +1,16 @@
 import type { Instrument, RecordedTrade } from '../../exchange/instrument.js';
 import { asCount } from '../../support/json.js';
 import type { Subscriptions } from '../../transport/subscriptions.js';
-import { type AlphaPointExchange, requireInstrument } from './instruments.js';
-import { type Call, CallFailure, type Endpoints, padded, sendEvent, SUCCESS } from './messages.js';
+import { requireInstrument } from './instruments.js';
+import {
+  type AlphaPointExchange,
+  type Call,
+  CallFailure,
+  type Endpoints,
+  padded,
+  sendEvent,
+  SUCCESS,
+} from './messages.js';
 
 const DEFAULT_COUNT = 100;
 const DEFAULT_CAP = 1000;
@@ -75,13 +83,15 @@ function tradeRows({ options }: AlphaPointExchange, { id }: Instrument, trades: 
   return `[${rows.join()}]`;
 }
 
-/** All that is made up here follows from the trade, so that it reads the same on the stream and in history. */
+/**
+ * Writes the columns of a trade row. The padding and the order ids are made up, but are derived from the trade, so that
+ * a trade looks the same in a push and in history.
+ */
 function tradeValues(instrumentId: number, trade: RecordedTrade): string {
   const { id, timeMs, clientOrderId = '0' } = trade;
-  const spelling = id.charCodeAt(id.length - 1) % 4;
-  const quantity =
-    spelling === 0 ? padded(trade.quantity) : spelling === 1 ? padded(trade.quantity, 6) : trade.quantity;
-  const price = spelling === 2 ? padded(trade.price) : spelling === 1 ? padded(trade.price, 2) : trade.price;
+  const padding = id.charCodeAt(id.length - 1) % 4;
+  const quantity = padding === 0 ? padded(trade.quantity) : padding === 1 ? padded(trade.quantity, 6) : trade.quantity;
+  const price = padding === 2 ? padded(trade.price) : padding === 1 ? padded(trade.price, 2) : trade.price;
   const makerOrder = `46${id.slice(-11).padStart(11, '0')}`;
   const takerOrder = timeMs;
   const direction = trade.move < 0 ? 2 : trade.move;

@@ -1,10 +1,10 @@
-import type { Connection } from '../../transport/connection.js';
 import type { Exchange } from '../../exchange/exchange.js';
 import type { Instrument } from '../../exchange/instrument.js';
+import type { Side } from '../../exchange/records.js';
 import type { JsonObject } from '../../support/json.js';
 import { type List, slice, toArray } from '../../support/list.js';
+import type { Connection } from '../../transport/connection.js';
 import type { FiOptions } from './options.js';
-import type { Side } from '../../exchange/records.js';
 
 export type FiExchange = Exchange<FiOptions>;
 
@@ -15,13 +15,13 @@ const ROWS_PER_FRAME = 100;
 export interface Query {
   readonly connection: Connection;
   readonly fields: JsonObject;
-  /** Sends one frame of the request's type. */
+  /** Sends one frame that has the same `type` as the request. */
   readonly reply: (body: object) => void;
 }
 
 export type Handlers = Readonly<Record<string, (query: Query) => void>>;
 
-/** Thrown by a handler. The message becomes the reply's `result`. */
+/** A handler throws this. Its message becomes the reply's `result`. */
 export class QueryFailure extends Error {}
 
 export function sideCode(side: Side): 'B' | 'S' {
@@ -34,7 +34,7 @@ export function requireSecurity(exchange: FiExchange, { fields }: Query): Instru
   return instrument;
 }
 
-/** Cuts a list that runs oldest first. Nothing in the reply shows that it was cut. */
+/** Truncates a list that is sorted oldest first. Nothing in the reply tells the client that rows are missing. */
 export function capped<T>({ options }: FiExchange, rows: List<T>, cap = Infinity): List<T> {
   return options.capKeeps === 'oldest' ? slice(rows, 0, cap) : slice(rows, rows.count - cap, rows.count);
 }
@@ -50,5 +50,5 @@ export function replyWithRows<T>(query: Query, items: List<T>, toRow: (item: T) 
       yield;
     }
   }
-  query.connection.pace(frames());
+  query.connection.sendWithBackpressure(frames());
 }

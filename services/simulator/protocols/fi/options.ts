@@ -3,7 +3,7 @@ import type { CommonOptions } from '../../exchange/options.js';
 export interface FiOptions extends CommonOptions {
   readonly protocol: 'fi';
   readonly credentials?: { readonly username: string; readonly password: string };
-  /** Answers nothing before a login, and closes the socket at the deadline. */
+  /** Answers only login requests until the client has logged in, and closes the socket at `loginDeadlineMs`. */
   readonly requireLogin?: boolean;
   /** Default 30,000. */
   readonly loginDeadlineMs?: number;
@@ -15,7 +15,7 @@ export interface FiOptions extends CommonOptions {
   readonly rowCap?: number;
   /** Most rows from `querytrade` and `querymultiorders`. Default unlimited. */
   readonly accountRowCap?: number;
-  /** Default 49,999, which gives every chunk base64 padding of its own. */
+  /** The default, 49,999, is not a multiple of three, so every chunk ends in base64 padding. */
   readonly reportChunkBytes?: number;
   /** Which rows a capped list keeps. Default `newest`. */
   readonly capKeeps?: 'newest' | 'oldest';

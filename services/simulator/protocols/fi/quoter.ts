@@ -1,13 +1,13 @@
-import { formatAmount, formatProduct, multiply, toAmount, toProduct } from '../../support/amounts.js';
 import { DAY_MS, floorTo, type TextCandle } from '../../exchange/candles.js';
-import type { BookEntry, PlacedEntry } from './handlers/books.js';
-import type { DailySummary, HighLow, OnOpen } from './handlers/statistics.js';
-import type { SimulatedVenue } from '../../venue.js';
-import type { FiServer } from './server.js';
 import { assetsOf } from '../../exchange/instrument.js';
 import type { PriceModel, Quoter } from '../../market/quoter.js';
 import { Random } from '../../market/random.js';
 import { FEE_RATE } from '../../market/traders.js';
+import { formatAmount, formatProduct, multiply, toAmount, toProduct } from '../../support/amounts.js';
+import type { SimulatedVenue } from '../../venue.js';
+import type { BookEntry, PlacedEntry } from './handlers/books.js';
+import type { DailySummary, HighLow, OnOpen } from './handlers/statistics.js';
+import type { FiServer } from './server.js';
 
 const BOOK_INTERVAL_MS = 250;
 const STATISTICS_INTERVAL_MS = 2000;
@@ -16,9 +16,10 @@ const LEVELS_A_SIDE = 5;
 const TICKS_BETWEEN_LEVELS = 3;
 const REPLACE_CHANCE = 0.2;
 
+/** The further options that `startMarket` takes for an FI venue. */
 export interface QuoterOptions {
   readonly seed: number;
-  /** FI only, as are the next three. Gives the whole book after each change. */
+  /** Receives the whole book after each change. */
   readonly onBook?: (symbol: string, entries: readonly PlacedEntry[]) => void;
   readonly onHighLow?: (symbol: string, figures: HighLow) => void;
   readonly onOnOpen?: (symbol: string, figures: OnOpen) => void;
@@ -62,7 +63,7 @@ export class FiQuoter implements Quoter {
   summarise(nowMs: number): void {
     if (nowMs - this.summarisedAtMs < STATISTICS_INTERVAL_MS) return;
     const dayMs = floorTo(nowMs, DAY_MS);
-    // Yesterday's last trades came after its last summary.
+    // Yesterday is summarised once more, because its last trades came after its last summary.
     if (this.summarisedAtMs < dayMs) this.summariseDay(dayMs - DAY_MS);
     const days = this.summariseDay(dayMs);
     if (days.size === 0) this.summarisedAtMs = Math.max(this.summarisedAtMs, dayMs);
@@ -116,7 +117,7 @@ export class FiQuoter implements Quoter {
     this.options.onHighLow?.(symbol, figures);
   }
 
-  /** Gives the day's candle of each symbol that traded. */
+  /** Publishes one day's summary and report. Returns the day's candle for each symbol that traded. */
   private summariseDay(dayMs: number): Map<string, TextCandle> {
     const days = new Map<string, TextCandle>();
     for (const symbol of this.venue.symbols) {

@@ -1,9 +1,9 @@
 import type { Account } from '../../exchange/account.js';
+import type { Instrument, RecordedTrade } from '../../exchange/instrument.js';
+import type { Fill, Order } from '../../exchange/records.js';
+import { parseObject } from '../../support/json.js';
 import type { Connection } from '../../transport/connection.js';
 import type { ProtocolServer } from '../../venue.js';
-import type { Instrument, RecordedTrade } from '../../exchange/instrument.js';
-import { parseObject } from '../../support/json.js';
-import type { Fill, Order } from '../../exchange/records.js';
 import { accountHandlers, orderRow, saleRow } from './handlers/accounts.js';
 import { Books } from './handlers/books.js';
 import { historyHandlers } from './handlers/history.js';
@@ -15,6 +15,10 @@ import { type FiExchange, type Query, QueryFailure } from './messages.js';
 
 const DEFAULT_LOGIN_DEADLINE_MS = 30_000;
 
+/**
+ * Routes FI's requests, such as `{"type":"getsymbols"}`, to their handlers by `type`. In an interceptor's `reply`, a
+ * string becomes the `result`.
+ */
 export class FiServer implements ProtocolServer {
   readonly path = '/ws';
   readonly serverError: ProtocolServer['serverError'] = ['system error'];
@@ -28,7 +32,7 @@ export class FiServer implements ProtocolServer {
     this.books = new Books(exchange);
     this.statistics = new Statistics(exchange);
     this.reports = new Reports(exchange);
-    const login = loginHandlers(exchange, (connection) => this.greet(connection));
+    const login = loginHandlers(exchange, (connection) => this.sendOpenOrders(connection));
     const market = {
       ...marketHandlers(exchange, this.books),
       ...historyHandlers(exchange),
@@ -40,8 +44,6 @@ export class FiServer implements ProtocolServer {
   }
 
   accept(connection: Connection): void {
-    connection.onText((text) => this.receive(connection, text));
-    connection.onEnd(() => this.exchange.unsubscribeAll(connection));
     const { requireLogin, loginDeadlineMs = DEFAULT_LOGIN_DEADLINE_MS } = this.exchange.options;
     if (!requireLogin) return;
     const deadline = setTimeout(() => {
@@ -69,8 +71,8 @@ export class FiServer implements ProtocolServer {
     }
   }
 
-  /** Open orders follow a login unasked. */
-  private greet(connection: Connection): void {
+  /** FI sends the open orders after a login, without being asked. */
+  private sendOpenOrders(connection: Connection): void {
     for (const order of this.exchange.account(connection.user ?? '').openOrders()) {
       connection.send(JSON.stringify(orderRow(order)));
     }
@@ -82,7 +84,7 @@ export class FiServer implements ProtocolServer {
     }
   }
 
-  private receive(connection: Connection, text: string): void {
+  receive(connection: Connection, text: string): void {
     const fields = parseObject(text);
     const type = fields?.type;
     if (!fields || typeof type !== 'string') return;
@@ -95,7 +97,10 @@ export class FiServer implements ProtocolServer {
     );
   }
 
-  /** No document shows an answer to an unknown or forbidden request, so there is none: the harder case for a client. */
+  /**
+   * An unknown or forbidden request gets no answer. The documentation shows none, and silence is the harder case for a
+   * client.
+   */
   private answer(type: string, query: Query): void {
     if (!this.exchange.gateway.open.has(query.connection)) return;
     const handlers = query.connection.user === undefined ? this.anonymousHandlers : this.userHandlers;

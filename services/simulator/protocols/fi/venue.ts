@@ -17,7 +17,7 @@ export async function startFi(options: FiOptions): Promise<FiVenue> {
   return new FiVenue(exchange, server);
 }
 
-/** Adds the controls for what only FI serves. None of it is part of a snapshot. */
+/** Adds the controls for the data that only FI serves. `snapshot()` does not save this data. */
 export class FiVenue extends SimulatedVenue {
   constructor(
     exchange: Exchange,
@@ -30,7 +30,7 @@ export class FiVenue extends SimulatedVenue {
     return new FiQuoter(this, this.fi, options);
   }
 
-  /** Replaces the book, and pushes the difference in one frame. Gives the entries with their ids and times. */
+  /** Replaces the book, and pushes the difference in one frame. Returns the entries with their ids and times. */
   setBook(symbol: string, entries: readonly BookEntry[], { push = true }: Pick<Delivery, 'push'> = {}): PlacedEntry[] {
     return this.fi.books.set(symbol, entries, push);
   }
@@ -39,7 +39,7 @@ export class FiVenue extends SimulatedVenue {
     this.fi.statistics.setHighLow(symbol, figures, push);
   }
 
-  /** Pushes an auction's indication. A later subscriber does not get it. */
+  /** Pushes the indicative result of an opening auction. A client that subscribes later does not receive it. */
   announceOnOpen(symbol: string, figures: OnOpen): void {
     this.fi.statistics.push('onopen', symbol, figures);
   }

@@ -1,8 +1,8 @@
 import { type Account, filterBy } from '../../exchange/account.js';
 import { DAY_MS } from '../../exchange/candles.js';
+import type { Fill, Order } from '../../exchange/records.js';
 import { asText, type JsonObject } from '../../support/json.js';
 import { reversed, slice, toArray } from '../../support/list.js';
-import type { Fill, Order } from '../../exchange/records.js';
 import { optionalInteger, Rejection, requireMarket, type SynthetixExchange } from './messages.js';
 
 const MAX_SPAN_MS = 7 * DAY_MS;
@@ -23,7 +23,7 @@ const STATUSES: Readonly<Record<Order['status'], { documented: string; constant:
 };
 
 interface SignedAction {
-  /** In tokens. */
+  /** The rate-limit tokens that one call takes. */
   readonly cost: number;
   readonly run: (exchange: SynthetixExchange, account: Account, params: JsonObject) => object;
 }
@@ -33,7 +33,7 @@ export const SIGNED_ACTIONS = new Map<string, SignedAction>([
   ['getTrades', { cost: 20, run: getTrades }],
 ]);
 
-/** A bare array: there is no paging, and nothing shows that the limit cut it short. */
+/** Returns a plain array. There is no paging, and nothing tells the client that the limit truncated it. */
 function getOrderHistory(exchange: SynthetixExchange, account: Account, params: JsonObject): object {
   checkIgnoredFilters(exchange, params);
   const clientOrderId = asText(params.clientOrderId);

@@ -24,7 +24,7 @@ const INTERVAL_MINUTES = new Map<unknown, number>(
 );
 
 interface PublicAction {
-  /** In tokens. */
+  /** The rate-limit tokens that one call takes. */
   readonly cost: number;
   readonly run: (exchange: SynthetixExchange, params: JsonObject) => object;
 }
@@ -62,7 +62,7 @@ function getLastTrades(exchange: SynthetixExchange, params: JsonObject): object 
   return { trades: newest.reverse().map((trade) => tradeRow(symbol, trade)) };
 }
 
-/** Newest first, with the unfinished bar, and `null` for none. */
+/** Returns the candles newest first, including the unfinished one. If there are none, `candles` is `null`. */
 function getCandles(exchange: SynthetixExchange, params: JsonObject): object {
   const { symbol, candles } = requireMarket(exchange, params.symbol);
   const minutes = INTERVAL_MINUTES.get(params.interval);

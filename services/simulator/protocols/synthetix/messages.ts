@@ -1,8 +1,8 @@
 import type { Exchange } from '../../exchange/exchange.js';
 import type { Instrument } from '../../exchange/instrument.js';
+import type { Trade } from '../../exchange/records.js';
 import type { JsonObject } from '../../support/json.js';
 import type { SynthetixOptions } from './options.js';
-import type { Trade } from '../../exchange/records.js';
 
 export type SynthetixExchange = Exchange<SynthetixOptions>;
 
@@ -13,7 +13,7 @@ const FAILURE_KINDS = {
   500: { code: 'INTERNAL_ERROR', category: 'SYSTEM', retryable: true },
 } as const;
 
-/** Thrown by an action. */
+/** An action throws this to answer with an error status. */
 export class Rejection extends Error {
   constructor(
     readonly status: keyof typeof FAILURE_KINDS,
@@ -34,7 +34,7 @@ export function requireMarket(exchange: SynthetixExchange, symbol: unknown): Ins
   return instrument;
 }
 
-/** Times and counts must be bare numbers. */
+/** Reads a time or a count. Synthetix refuses a number that is sent as a string. */
 export function optionalInteger(
   params: JsonObject,
   key: string,

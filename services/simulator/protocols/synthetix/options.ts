@@ -5,9 +5,9 @@ export interface SynthetixOptions extends CommonOptions {
   readonly credentials?: { readonly privateKey: string };
   /** Further addresses that may sign for the accounts. */
   readonly delegates?: readonly string[];
-  /** The tokens that all clients share for each ten seconds of the venue's clock. Default 10,000. */
+  /** The rate limit of all clients together, in tokens for each ten seconds of the venue's clock. Default 10,000. */
   readonly ipTokens?: number;
-  /** The same for each account. Default 1,000. */
+  /** The rate limit of each account, in the same unit. Default 1,000. */
   readonly accountTokens?: number;
   /** Sent as `Retry-After` with a 429. By default there is none. */
   readonly retryAfterSeconds?: number;

@@ -2,9 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { asText, isObject, type JsonObject, parseObject } from '../../support/json.js';
 import { SIGNED_ACTIONS } from './accounts.js';
 import { PUBLIC_ACTIONS } from './info.js';
+import { Rejection, type SynthetixExchange } from './messages.js';
 import type { Signatures } from './signatures.js';
 import { TokenBucket } from './token-bucket.js';
-import { Rejection, type SynthetixExchange } from './messages.js';
 
 const MAX_BODY_BYTES = 20 * 1024;
 const DEFAULT_IP_TOKENS = 10_000;
@@ -12,7 +12,7 @@ const DEFAULT_ACCOUNT_TOKENS = 1000;
 
 export const NO_USER_AGENT = { status: 403, body: '<html><body><h1>403 Forbidden</h1></body></html>' };
 
-/** `POST /v1/info` and `POST /v1/trade`. */
+/** Serves `POST /v1/info`, which is public, and `POST /v1/trade`, which takes signed requests. */
 export class Rest {
   private readonly ipBucket: TokenBucket;
   private readonly accountBuckets: ReadonlyMap<string, TokenBucket>;

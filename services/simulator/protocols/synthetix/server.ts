@@ -1,15 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Connection } from '../../transport/connection.js';
-import type { ProtocolServer } from '../../venue.js';
-import type { Refusal } from '../../transport/gateway.js';
 import type { Instrument, RecordedTrade } from '../../exchange/instrument.js';
 import { asText, isObject, type JsonObject, parseObject } from '../../support/json.js';
+import type { Connection } from '../../transport/connection.js';
+import type { Refusal } from '../../transport/gateway.js';
 import { EVERY_SYMBOL } from '../../transport/subscriptions.js';
+import type { ProtocolServer } from '../../venue.js';
+import { Rejection, requireMarket, type SynthetixExchange, tradeRow } from './messages.js';
 import { NO_USER_AGENT, Rest } from './rest.js';
 import type { Signatures } from './signatures.js';
-import { Rejection, requireMarket, type SynthetixExchange, tradeRow } from './messages.js';
 
-/** The public socket, with REST on the same port. An account's data is never pushed. */
+/**
+ * Serves Synthetix's public socket, and its REST API on the same port. Account data is never pushed. In an
+ * interceptor's `reply`, a status from 400 up makes the body the `error`, and over HTTP a string is the whole body.
+ */
 export class SynthetixServer implements ProtocolServer {
   readonly path = '/v1/ws/info';
   readonly restPath = '/v1';
@@ -32,16 +35,11 @@ export class SynthetixServer implements ProtocolServer {
     this.rest.serve(request, response);
   }
 
-  accept(connection: Connection): void {
-    connection.onText((text) => this.receive(connection, text));
-    connection.onEnd(() => this.exchange.unsubscribeAll(connection));
-  }
-
   pushTrades({ symbol }: Instrument, trades: readonly RecordedTrade[]): void {
     const listeners = this.exchange.tradeFeed.listeners(symbol);
     if (listeners.length === 0) return;
     for (const trade of trades) {
-      // The engine numbers book updates too, so the sequence has holes on this channel.
+      // The real matching engine also numbers book updates, so this sequence has gaps on the trade channel.
       this.engineSequence += 1 + (trade.timeMs % 3);
       const time = this.exchange.options.isoTimestamps ? new Date(trade.timeMs).toISOString() : trade.timeMs;
       const text =
@@ -51,7 +49,7 @@ export class SynthetixServer implements ProtocolServer {
     }
   }
 
-  private receive(connection: Connection, text: string): void {
+  receive(connection: Connection, text: string): void {
     const message = parseObject(text) ?? {};
     const id = typeof message.id === 'string' ? message.id : undefined;
     const send = (raw: string): void => connection.send(raw);

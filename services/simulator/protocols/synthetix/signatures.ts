@@ -24,7 +24,7 @@ export class Signatures {
     this.signers = new Set([...owner, ...delegates].map((address) => address.toLowerCase()));
   }
 
-  /** Gives the account that the request may read. */
+  /** Returns the account that the request may read, or throws a `Rejection`. */
   authorize(action: string, params: JsonObject, body: JsonObject): Account {
     const subAccountId = params.subAccountId ?? params.subaccountId;
     if (typeof subAccountId !== 'string' || !/^\d{1,20}$/.test(subAccountId)) {
@@ -51,7 +51,10 @@ export class Signatures {
   }
 }
 
-/** The nonce is part of the signed struct only if the body has one. The other form recovers a stranger's address. */
+/**
+ * The nonce is part of the signed struct only if the body has one. If the client signed the other form, the recovered
+ * address is not the client's, and the request is refused.
+ */
 function recoverSigner(message: JsonObject & { nonce: number }, signature: unknown): string {
   const { v, r, s } = isObject(signature) ? signature : {};
   if (typeof v !== 'number' || !RECOVERY_IDS.includes(v) || !isHalfSignature(r) || !isHalfSignature(s)) {

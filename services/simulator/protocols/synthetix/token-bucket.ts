@@ -1,6 +1,6 @@
 const WINDOW_MS = 10_000;
 
-/** Refills evenly, from empty to full in ten seconds. */
+/** A rate limit that refills evenly, from empty to full in ten seconds. */
 export class TokenBucket {
   private tokens: number;
   private filledAtMs: number;
@@ -17,7 +17,7 @@ export class TokenBucket {
     return { requestsCap: this.capacity, remainingTokens: Math.floor(this.tokens) };
   }
 
-  /** Takes nothing if there is not enough. */
+  /** Returns false, and takes nothing, if there are too few tokens. */
   take(cost: number): boolean {
     const nowMs = this.now();
     const elapsedMs = nowMs - this.filledAtMs;

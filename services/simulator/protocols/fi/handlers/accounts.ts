@@ -1,8 +1,8 @@
 import { type Account, filterBy, isOpen } from '../../../exchange/account.js';
+import type { Fill, Order } from '../../../exchange/records.js';
 import { formatAmount, multiply, toAmount } from '../../../support/amounts.js';
 import { asCount, asText } from '../../../support/json.js';
 import { listOf, reversed } from '../../../support/list.js';
-import type { Fill, Order } from '../../../exchange/records.js';
 import {
   capped,
   type FiExchange,
@@ -24,7 +24,7 @@ export function accountHandlers(exchange: FiExchange): Handlers {
       const echo = fills.count === 0 ? { userid: account.id } : {};
       replyWithRows(query, reversed(capped(exchange, fills, accountRowCap)), saleRow, echo);
     },
-    // The rows run by creation, and so in no order of `updtime`.
+    // The rows are sorted by creation time, so their `updtime` values are in no order.
     querymultiorders(query) {
       const { security, fromtime } = query.fields;
       const fromMs = asCount(fromtime) ?? 0;
@@ -80,7 +80,7 @@ export function orderRow(order: Order): object {
   };
 }
 
-/** Only an administrator may name a user, and the simulated user is none. */
+/** Only an administrator may name a user in a query, and the simulated user is not one. */
 function ownAccount(exchange: FiExchange, { connection, fields }: Query): Account {
   if (fields.userid !== undefined) throw new QueryFailure('permission denied');
   return exchange.account(connection.user ?? '');

@@ -1,14 +1,14 @@
 import { stringify } from 'lossless-json';
+import type { Side } from '../../../exchange/records.js';
 import type { Connection } from '../../../transport/connection.js';
 import type { Subscriptions } from '../../../transport/subscriptions.js';
-import type { Side } from '../../../exchange/records.js';
 import { type FiExchange, OWN_MARKET, sideCode } from '../messages.js';
 
-/** Neighbouring ids of this size are one and the same float. */
+/** Neighbouring ids of this size round to the same float, so a client must keep them as text. */
 const FIRST_ID = 247_697_979_505_377_321n;
 
 export interface BookEntry {
-  /** Digits. An entry without one is always a new entry. */
+  /** A string of digits. An entry without an id is added as a new entry. */
   readonly id?: string;
   readonly side: Side;
   readonly price: string;
@@ -50,8 +50,10 @@ export class Books {
     return [...after.values()];
   }
 
-  /** The first image says `U` for entries never added, and is not sorted by price. */
-  sendImage(connection: Connection, symbol: string): void {
+  /**
+   * As on FI, the snapshot marks its entries `U` (update) although they were never added, and is not sorted by price.
+   */
+  sendSnapshot(connection: Connection, symbol: string): void {
     const entries = [...(this.bySymbol.get(symbol)?.values() ?? [])].sort((a, b) => b.timeMs - a.timeMs);
     send(
       [connection],

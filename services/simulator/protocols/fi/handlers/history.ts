@@ -1,7 +1,7 @@
 import { type Candle, DAY_MS, floorTo, MINUTE_MS, toText } from '../../../exchange/candles.js';
+import type { Trade } from '../../../exchange/records.js';
 import { asCount } from '../../../support/json.js';
 import { listOf } from '../../../support/list.js';
-import type { Trade } from '../../../exchange/records.js';
 import { capped, type FiExchange, type Handlers, QueryFailure, replyWithRows, requireSecurity } from '../messages.js';
 
 const DEFAULT_ROW_CAP = 1000;

@@ -1,6 +1,6 @@
 import { constants, generateKeyPairSync, type KeyObject, privateDecrypt } from 'node:crypto';
-import type { Connection } from '../../../transport/connection.js';
 import { asText } from '../../../support/json.js';
+import type { Connection } from '../../../transport/connection.js';
 import type { FiExchange, Handlers } from '../messages.js';
 
 const KEY_BITS = 1024;
@@ -28,7 +28,7 @@ export function loginHandlers(exchange: FiExchange, onLogin: (connection: Connec
         connection.close();
         return;
       }
-      // The result is OK even while a second factor is owed.
+      // The result is OK even if the login still needs a second factor.
       const need2FA = refusal === 'second-factor';
       const attr = { email: 'trader@example.com' };
       reply({ result: 'OK', userid: user, firm: 'SIMU', active: 'Y', attr, need2FA, use2fa: need2FA });

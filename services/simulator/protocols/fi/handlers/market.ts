@@ -1,10 +1,10 @@
-import type { Connection } from '../../../transport/connection.js';
 import { assetsOf, type Instrument } from '../../../exchange/instrument.js';
-import { asText, isObject, type JsonObject } from '../../../support/json.js';
-import { EVERY_SYMBOL } from '../../../transport/subscriptions.js';
 import type { Trade } from '../../../exchange/records.js';
-import type { Books } from './books.js';
+import { asText, isObject, type JsonObject } from '../../../support/json.js';
+import type { Connection } from '../../../transport/connection.js';
+import { EVERY_SYMBOL } from '../../../transport/subscriptions.js';
 import { type FiExchange, type Handlers, OWN_MARKET, QueryFailure, UNKNOWN_SECURITY } from '../messages.js';
+import type { Books } from './books.js';
 
 const FRACTION_BASE = 100_000_000;
 
@@ -17,7 +17,7 @@ export function marketHandlers(exchange: FiExchange, books: Books): Handlers {
         .filter(({ tradingsymbol }) => tradingsymbol || fields.tradingsymbolonly !== 'Y');
       reply({ result: 'OK', data: rows.length > 0 ? rows : undefined });
     },
-    // The data of each item comes first, and the acknowledgement last.
+    // Each item's data is sent first, and the acknowledgement last.
     subscribe({ connection, fields, reply }) {
       if (!Array.isArray(fields.request)) throw new QueryFailure('invalid request');
       const items = fields.request.filter(isObject);
@@ -36,7 +36,7 @@ export function pushTrades(exchange: FiExchange, symbol: string, trades: readonl
   }
 }
 
-/** Gives the item's `result`. */
+/** Subscribes to one item of a request, and returns the item's `result`. */
 function subscribe(exchange: FiExchange, books: Books, connection: Connection, item: JsonObject): string {
   const { msg: tradeMsg = 'itrade', dest = OWN_MARKET } = exchange.options;
   const needsDest = tradeMsg === 'trade';
@@ -48,13 +48,13 @@ function subscribe(exchange: FiExchange, books: Books, connection: Connection, i
   const feed = isBook ? books.feed : exchange.tradeFeed;
   if (!feed.has(connection, security) && !exchange.hasRoomToSubscribe(connection)) return 'too many subscriptions';
   for (const { symbol, lastTrade } of exchange.subscribe(connection, feed, security)) {
-    if (isBook) books.sendImage(connection, symbol);
+    if (isBook) books.sendSnapshot(connection, symbol);
     else if (lastTrade) pushTrades(exchange, symbol, [lastTrade], [connection]);
   }
   return 'OK';
 }
 
-/** The markets, after the assets that they trade. */
+/** FI lists assets as well as markets. The assets come first. */
 function symbolRows(instruments: readonly Instrument[]): { security: string; tradingsymbol: boolean }[] {
   const assets = new Set<string>();
   const markets = instruments.map(({ symbol }) => {

@@ -3,6 +3,7 @@ import { type FiExchange, type Handlers, type Query, QueryFailure } from '../mes
 
 const DEFAULT_CHUNK_BYTES = 49_999;
 
+/** Lists report files and sends them in chunks. */
 export class Reports {
   readonly files = new Map<string, Buffer>();
 
@@ -14,11 +15,11 @@ export class Reports {
       const filename = asText(query.fields.filename) ?? '';
       const content = this.files.get(filename);
       if (!content) throw new QueryFailure('file not found');
-      query.connection.pace(this.chunks(query, filename, content));
+      query.connection.sendWithBackpressure(this.chunks(query, filename, content));
     },
   };
 
-  /** Each chunk is base64 of its own, so the texts cannot simply be joined. */
+  /** Each chunk is encoded separately, so a client must decode the chunks before it joins them. */
   private *chunks({ reply }: Query, filename: string, content: Buffer): Generator<void> {
     const { reportChunkBytes = DEFAULT_CHUNK_BYTES } = this.exchange.options;
     for (let start = 0, moredata = true; moredata; start += reportChunkBytes) {

@@ -5,7 +5,7 @@ import { type FiExchange, type Handlers, replyWithRows, requireSecurity } from '
 
 const DAYS_KEPT = 366;
 
-// These three have FI's own keys, and go on the wire as they are.
+// These three types use FI's own field names, and are sent unchanged.
 
 export interface HighLow {
   readonly openingprice?: string;
@@ -34,6 +34,7 @@ export interface DailySummary {
   readonly details: readonly JsonObject[];
 }
 
+/** Serves the day's high and low, the opening auction and the daily summaries. */
 export class Statistics {
   private readonly highLows = new Map<string, HighLow>();
   private summariesNewestFirst: DailySummary[] = [];
