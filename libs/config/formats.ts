@@ -2,7 +2,10 @@ import { isIP, isIPv6 } from 'node:net';
 import { Invalid, nearest } from './problems.js';
 import { DURATION_FORM, durationMs } from './time.js';
 
-/** Turns typed text into a value, or throws `Invalid`. convict's own formats guess: `int` reads `10s` as 10. */
+/**
+ * Turns the user's text into a value, or throws `Invalid`. Settings and command-line options share these formats.
+ * convict's built-in ones accept too much: its `int` reads `10s` as 10, and its `Boolean` reads `no` as true.
+ */
 export type Format<T> = (text: string) => T;
 
 const HOST_NAME = /^\w[\w.-]{0,252}$/;
@@ -16,6 +19,13 @@ export function matching(pattern: RegExp, form: string): Format<string> {
 }
 
 export const oneLine = matching(/^\P{Cc}+$/u, 'one line of text, and not empty');
+
+/** Keeps a password's spaces, but not the newline that ends a file or a block of YAML. */
+export function password(text: string): string {
+  const value = text.replace(/(?<![\r\n])[\r\n]+$/, '');
+  if (value === '') throw new Invalid('is empty');
+  return value;
+}
 
 export function choice<const T extends string>(...choices: T[]): Format<T> {
   return (text) => {
@@ -36,8 +46,9 @@ export function integer(min: number, max: number): Format<number> {
   return inRange(/^\d+(\.0+)?$/, 'a whole number', min, max);
 }
 
+/** A number that need not be whole. It may have an exponent, as programs that write JSON give small numbers one. */
 export function fraction(min: number, max: number): Format<number> {
-  return inRange(/^(\d+(\.\d+)?|\.\d+)$/, 'a number', min, max);
+  return inRange(/^(\d+(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i, 'a number', min, max);
 }
 
 function inRange(pattern: RegExp, form: string, min: number, max: number): Format<number> {
@@ -55,7 +66,7 @@ export function port(text: string): number {
   return integer(0, 65_535)(text);
 }
 
-/** `words` are values with a name, such as `forever`. */
+/** A duration in milliseconds. `words` gives the values of any words that are accepted too, such as `forever`. */
 export function duration(min: string, max: string, words: Readonly<Record<string, number>> = {}): Format<number> {
   const named = new Map(Object.entries(words));
   const orWords = [...named.keys()].map((word) => `, or ${word}`).join('');
@@ -111,7 +122,7 @@ export function url(plainScheme: 'http' | 'ws'): Format<string> {
   };
 }
 
-/** An HTTP URL that paths are appended to, so without a final slash. */
+/** An HTTP URL to which paths are appended. Any final slash is removed. */
 export function baseUrl(text: string): string {
   if (text.includes('?')) throw new Invalid('must be a URL without a query (?)');
   return url('http')(text).replace(/(?<!\/)\/+$/, '');

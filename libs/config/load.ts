@@ -1,23 +1,24 @@
 import { lstatSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { parseDocument } from './document.js';
-import type { Environment } from './environment.js';
-import { nearest, Problems } from './problems.js';
-import { type Context, Section } from './section.js';
-import { buildServices, SERVICES } from './services.js';
+import { childOf, EMPTY, type Tree, treeOf, without } from './file/tree.js';
+import { parseYaml } from './file/yaml.js';
+import { Invalid, nearest, Problems } from './problems.js';
+import { readVenue, readVenues } from './read-venues.js';
+import type { Environment } from './schema/environment.js';
+import { type Context, SettingsReader } from './schema/reader.js';
+import { keysOf, section } from './schema/setting.js';
+import { SERVICES } from './settings/services.js';
 import { readTextFile } from './text-file.js';
-import { childOf, EMPTY, type Tree, treeOf, without } from './tree.js';
 import type { Config, VenueConfig } from './types.js';
 import { COMMON, type ProtocolSettings } from './venue-settings.js';
-import { readVenue, readVenues } from './venues.js';
 
 const DEFAULT_FILE = 'tickwell.yaml';
 
 export interface LoadOptions {
-  /** Defaults to `TICKWELL_CONFIG`, then to `./tickwell.yaml`, which alone may be missing. */
+  /** Defaults to `TICKWELL_CONFIG`, then to `./tickwell.yaml`, which is the only one that need not exist. */
   readonly file?: string | undefined;
   readonly env: Environment;
-  /** Without them the venues are left unread, so that their variables and secret files need not exist. */
+  /** The registry's protocols. Without them `venues` is not read, so its variables and secret files need not exist. */
   readonly protocols?: readonly ProtocolSettings[] | undefined;
 }
 
@@ -38,15 +39,15 @@ export function loadConfig({ file: named, env, protocols }: LoadOptions): Loaded
   const tree = file === undefined ? EMPTY : readTree(file, problems);
   const context: Context = { problems, env, secrets: new Set(), directory: dirname(resolve(file ?? DEFAULT_FILE)) };
 
-  const section = new Section(SERVICES, without(tree, ['venues']), context, { overrides: env, elsewhere: aboutVenues });
-  const services = buildServices(section);
+  const options = { overrides: env, explainMisplaced: explainMisplacedVenueKey };
+  const services = new SettingsReader(section(SERVICES), without(tree, ['venues']), context, options);
   const venues = protocols ? readVenues(childOf(tree, 'venues'), protocols, context) : [];
   problems.throwIfAny();
 
   return {
-    config: withoutUndefined({ ...services, venues }),
+    config: withoutUndefined({ ...services.values, venues }),
     file: file && resolve(file),
-    isSet: (path) => section.isSet(path),
+    isSet: (path) => services.isSet(path),
     secrets: [...context.secrets].sort((a, b) => b.length - a.length),
   };
 }
@@ -59,21 +60,27 @@ export function resolveVenue(raw: object, protocols: readonly ProtocolSettings[]
   return withoutUndefined(venue as VenueConfig);
 }
 
-/** A broken link counts as present: it is a mistake to report, not a wish for the defaults. */
+/** A broken symbolic link counts as a file, so that the user gets an error and not the defaults. */
 function defaultFile(): string | undefined {
   return lstatSync(DEFAULT_FILE, { throwIfNoEntry: false }) && DEFAULT_FILE;
 }
 
 function readTree(file: string, problems: Problems): Tree {
-  const text = problems.attempt({}, '', () => readTextFile(file));
+  let tree = EMPTY;
+  try {
+    tree = parseYaml(readTextFile(file), problems);
+  } catch (error) {
+    if (!(error instanceof Invalid)) throw error;
+    problems.add({}, '', error.message);
+  }
   problems.throwIfAny();
-  return parseDocument(text ?? '', problems);
+  return tree;
 }
 
-function aboutVenues(path: string): string | undefined {
+function explainMisplacedVenueKey(path: string): string | undefined {
   if (path.endsWith('.venues')) return 'belongs at the top level; remove its indentation';
   if (!path.includes('.') && nearest(path, ['venues'])) return 'unknown setting; did you mean venues?';
-  const isVenueKey = path !== 'url' && Object.hasOwn(COMMON, path);
+  const isVenueKey = path !== 'url' && keysOf(COMMON).includes(path);
   return isVenueKey ? 'is a setting of a venue; indent it under an entry of venues' : undefined;
 }
 

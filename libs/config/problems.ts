@@ -3,10 +3,10 @@ import { UsageError } from './usage-error.js';
 
 const MAX_PROBLEMS_SHOWN = 50;
 
-/** A value is wrong. The message says what it must be and never repeats it, since any value may hold a secret. */
+/** A value is wrong. The message says what it must be and never quotes it, since any value may hold a secret. */
 export class Invalid extends Error {}
 
-/** Where a setting was given: on a line of the file, in an environment variable, or (neither) nowhere. */
+/** Where a setting was given: on a line of the file or in an environment variable. A missing setting has neither. */
 export interface Origin {
   readonly line?: number;
   readonly variable?: string;
@@ -24,17 +24,6 @@ export class Problems {
     this.found.push({ line: line ?? 0, text: printable(text) });
   }
 
-  /** Runs `read`, and records the `Invalid` that it may throw. */
-  attempt<T>(origin: Origin, setting: string, read: () => T): T | undefined {
-    try {
-      return read();
-    } catch (error) {
-      if (!(error instanceof Invalid)) throw error;
-      this.add(origin, setting, error.message);
-      return undefined;
-    }
-  }
-
   throwIfAny(): void {
     const texts = [...new Set(this.found.toSorted((a, b) => a.line - b.line).map(({ text }) => text))];
     if (texts.length === 0) return;
@@ -45,7 +34,7 @@ export class Problems {
   }
 }
 
-/** Escapes whatever a terminal would act on or hide. */
+/** Escapes the characters that a terminal would obey or hide. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16) ?? ''}}`);
 }

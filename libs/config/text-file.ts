@@ -13,17 +13,17 @@ const READ_FAILURES: Readonly<Record<string, string>> = {
   EACCES: 'may not be read by this user',
 };
 
-/** Reads a small file as an editor or a shell saved it. An `Invalid` reads as a sentence after the file's name. */
+/** Reads a small file in UTF-8 or UTF-16, with any line ends. The message of an `Invalid` follows the file's name. */
 export function readTextFile(path: string): string {
   const bytes = readAtMost(path, MAX_FILE_BYTES + 1);
   if (bytes.length > MAX_FILE_BYTES) throw new Invalid('is larger than the limit of 1 MiB');
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
   if (text.includes('\0')) throw new Invalid('is not text in UTF-8 or UTF-16; save it as plain text in UTF-8');
-  // A tool that adds a byte-order mark may not have looked for one first.
+  // The decoder removes one byte-order mark, but some tools add a second to a file that already has one.
   return text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
 }
 
-/** A pipe has no size to ask for, so the limit is on what is read. */
+/** Counts the bytes as it reads them, because the path may be a pipe, whose size is not known beforehand. */
 function readAtMost(path: string, limitBytes: number): Buffer {
   const buffer = Buffer.allocUnsafe(limitBytes);
   let descriptor: number | undefined;
@@ -42,7 +42,7 @@ function readAtMost(path: string, limitBytes: number): Buffer {
   }
 }
 
-/** YAML's rule: a byte-order mark, or else the zero byte of a first character that is ASCII. */
+/** As YAML specifies, UTF-16 shows in a byte-order mark, or else in the zero byte of the first ASCII character. */
 function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';

@@ -20,7 +20,7 @@ export function durationMs(text: string): number | undefined {
   let totalMs = 0;
   let length = 0;
   for (const [part, whole = '', fraction = '', unit = ''] of text.matchAll(DURATION_PART)) {
-    // A capital M often means months.
+    // A capital M is refused, because the user may mean months and not minutes.
     if (unit === 'M') return undefined;
     totalMs += (Number(whole + fraction) * (UNIT_MS[unit.toLowerCase()] ?? NaN)) / 10 ** fraction.length;
     length += part.length;
@@ -43,7 +43,7 @@ function parseIsoTime(text: string, what: string): number {
   }
   const [, date = '', clock = '00:00', seconds = '00', fraction = '', sign, hours = '0', minutes = '0'] = match;
   const iso = `${date}T${clock}:${seconds}.${fraction.padEnd(3, '0').slice(0, 3)}Z`;
-  // Date reads 30 February as a day in March.
+  // Date accepts 30 February as a day in March, so the result is compared with the text.
   if (new Date(iso).toJSON() !== iso) throw wrongArgument(what, text, 'is a date or time that does not exist');
   const offsetMs = (Number(hours) * 60 + Number(minutes)) * 60_000;
   return Date.parse(iso) + (sign === '-' ? offsetMs : -offsetMs);

@@ -1,28 +1,18 @@
 import * as format from '../../config/formats.js';
-import { defaulted, required, SECRET } from '../../config/setting.js';
-import type { VenueConfig } from '../../config/types.js';
-import { numericId, positive, type ProtocolSettings, type VenueValues } from '../../config/venue-settings.js';
-
-export interface AlphaPointConfig extends VenueConfig {
-  readonly omsId: number;
-  readonly consecutiveIds: boolean;
-  readonly credentials?: { readonly apiKey: string; readonly apiSecret: string; readonly userId: string };
-}
+import { defaulted, optionalSection, required, SECRET } from '../../config/schema/setting.js';
+import { numericId, positive, type ProtocolSettings, type VenueConfigOf } from '../../config/venue-settings.js';
 
 const schema = {
   subscriptionsPerSocket: defaulted(positive, '10'),
   omsId: defaulted(format.integer(0, 2 ** 31 - 1), '1'),
   consecutiveIds: defaulted(format.boolean, 'true'),
-  credentials: {
+  credentials: optionalSection({
     apiKey: required(format.oneLine, SECRET),
     apiSecret: required(format.oneLine, SECRET),
     userId: required(numericId),
-  },
+  }),
 };
 
-export const settings: ProtocolSettings<AlphaPointConfig> = {
-  name: 'alphapoint',
-  accountIds: 'numbers',
-  schema,
-  resolve: ({ omsId, consecutiveIds }: VenueValues<typeof schema>) => ({ omsId, consecutiveIds }),
-};
+export type AlphaPointConfig = VenueConfigOf<typeof schema>;
+
+export const settings: ProtocolSettings<AlphaPointConfig> = { name: 'alphapoint', accountIds: 'numbers', schema };

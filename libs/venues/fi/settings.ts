@@ -1,32 +1,25 @@
 import * as format from '../../config/formats.js';
-import { defaulted, list, optional, password, required } from '../../config/setting.js';
-import type { VenueConfig } from '../../config/types.js';
-import { positive, type ProtocolSettings, requestsPerSecond, type VenueValues } from '../../config/venue-settings.js';
-
-export interface FiConfig extends VenueConfig {
-  readonly msg: 'itrade' | 'trade';
-  readonly dest?: string;
-  readonly feeds: readonly ('ticks' | 'quotes' | 'stats')[];
-  /** A history answer with this many rows may have been cut short. */
-  readonly historyRowCap: number;
-  readonly credentials?: { readonly username: string; readonly password: string };
-}
+import { defaulted, list, optional, optionalSection, PASSWORD, required } from '../../config/schema/setting.js';
+import { positive, type ProtocolSettings, requestsPerSecond, type VenueConfigOf } from '../../config/venue-settings.js';
 
 const schema = {
   requestsPerSecond: defaulted(requestsPerSecond, '3'),
   msg: defaulted(format.choice('itrade', 'trade'), 'itrade'),
   dest: optional(format.oneLine),
   feeds: list(format.choice('ticks', 'quotes', 'stats'), 'ticks', { atLeastOne: true }),
+  /** A history answer with this many rows may have been cut short. */
   historyRowCap: defaulted(positive, '1000'),
-  credentials: { username: required(format.oneLine), password: password({ required: true }) },
+  credentials: optionalSection({ username: required(format.oneLine), password: required(format.password, PASSWORD) }),
 };
+
+export type FiConfig = VenueConfigOf<typeof schema>;
 
 export const settings: ProtocolSettings<FiConfig> = {
   name: 'fi',
   accountIds: 'names',
   schema,
-  resolve: ({ msg, dest, feeds, historyRowCap }: VenueValues<typeof schema>, checks) => {
-    if (msg === 'trade' && dest === undefined) checks.reject('dest', 'is required with msg: trade, to name the market');
-    return { msg, dest, feeds, historyRowCap };
+  resolve(venue, checks) {
+    if (venue.msg === 'trade' && !venue.dest) checks.reject('dest', 'is required with msg: trade, to name the market');
+    return venue;
   },
 };

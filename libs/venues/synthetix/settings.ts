@@ -1,41 +1,34 @@
 import * as format from '../../config/formats.js';
 import { Invalid } from '../../config/problems.js';
-import { defaulted, optional, required, URL_WITH_LOGIN } from '../../config/setting.js';
-import type { VenueConfig } from '../../config/types.js';
-import { type ProtocolSettings, requestsPerSecond, type VenueValues } from '../../config/venue-settings.js';
-
-export interface SynthetixConfig extends VenueConfig {
-  readonly restUrl: string;
-  /** Whether signed reads carry a nonce, as the official SDK's do, or none, as the documentation has it. */
-  readonly signNonce: boolean;
-  /** What signed reads may take of each account's tokens, which its owner's orders draw on too. */
-  readonly accountTokensPerSecond: number;
-  readonly credentials?: { readonly privateKey: string };
-}
+import { defaulted, optional, optionalSection, required, URL_WITH_LOGIN } from '../../config/schema/setting.js';
+import { type ProtocolSettings, requestsPerSecond, type VenueConfigOf } from '../../config/venue-settings.js';
 
 const SECP256K1_ORDER = 0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd25e8cd0364141n;
 
 const schema = {
   requestsPerSecond: defaulted(requestsPerSecond, '2'),
   restUrl: optional(format.baseUrl, URL_WITH_LOGIN),
+  /** The official SDK signs its reads with a nonce, while the documentation shows them without one. */
   signNonce: defaulted(format.boolean, 'true'),
+  /** How much of an account's rate limit the signed reads may use. The owner's orders count against the same limit. */
   accountTokensPerSecond: defaulted(format.fraction(0.1, 100_000), '10'),
-  credentials: { privateKey: required(signingKey, { file: true, secrets: signingKeySecrets }) },
+  credentials: optionalSection({ privateKey: required(signingKey, { file: true, secrets: signingKeySecrets }) }),
 };
+
+export type SynthetixConfig = VenueConfigOf<typeof schema> & { readonly restUrl: string };
 
 export const settings: ProtocolSettings<SynthetixConfig> = {
   name: 'synthetix',
   accountIds: 'numbers',
   schema,
-  resolve: ({ url, restUrl, signNonce, accountTokensPerSecond }: VenueValues<typeof schema>, checks) => ({
-    restUrl: restUrl ?? (checks.isValid('url') ? restUrlBeside(url) : ''),
-    signNonce,
-    accountTokensPerSecond,
+  resolve: (venue: VenueConfigOf<typeof schema>, checks) => ({
+    ...venue,
+    restUrl: venue.restUrl ?? (checks.isValid('url') ? defaultRestUrl(venue.url) : ''),
   }),
 };
 
 /** `wss://host/v1/ws/info` gives `https://host/v1`. */
-function restUrlBeside(socketUrl: string): string {
+function defaultRestUrl(socketUrl: string): string {
   const url = new URL(socketUrl.replace(/^ws/, 'http'));
   url.pathname = url.pathname.replace(/\/ws(\/\w+)?\/?$/, '');
   url.search = '';

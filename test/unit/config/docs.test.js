@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { SERVICES } from '../../../dist/libs/config/services.js';
-import { pathsOf, settingsOf } from '../../../dist/libs/config/setting.js';
+import { pathsOf, settingsOf } from '../../../dist/libs/config/schema/setting.js';
+import { SERVICES } from '../../../dist/libs/config/settings/services.js';
 import { schemaOf } from '../../../dist/libs/config/venue-settings.js';
 import { protocolOf } from '../../../dist/libs/venues/registry.js';
 import { load, write } from './fixture.js';

@@ -88,6 +88,11 @@ test('unquoted values stay the text that was typed', () => {
   assert.equal(venues[1].credentials.privateKey, `0x${'ab'.repeat(32)}`);
 });
 
+test('a fraction may have an exponent', () => {
+  assert.equal(load(venueFile('fi', 'requestsPerSecond: 5E-1')).config.venues[0].requestsPerSecond, 0.5);
+  assert.match(refusal(venueFile('fi', 'requestsPerSecond: 1e999')), /must be a number from/);
+});
+
 test('an account is read once, and only by an id that the venue would send', () => {
   const fi = venueFile('fi', 'accounts: [me, ME]', 'credentials: { username: me, password: secret }');
   assert.deepEqual(load(fi).config.venues[0].accounts, ['ME']);

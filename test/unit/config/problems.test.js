@@ -25,6 +25,8 @@ for (const [content, expected] of [
   ['venue: []', 'venue: unknown setting; did you mean venues?'],
   ['kafka:\nbrokers: a:1', ':2: brokers: unknown setting; did you mean kafka.brokers?'],
   ['kafka: { session_timeout_ms: 1 }', 'did you mean sessionTimeout?'],
+  ['kafka: { sessionTimeoutMs: 1s }', 'sessionTimeoutMs: unknown setting; did you mean sessionTimeout?'],
+  ['pingInterval: 1s', 'pingInterval: is a setting of a venue'],
   ['sink: { "po\\ert": 1 }', 'sink.po\\u{1b}rt: unknown setting; did you mean port?'],
   ['kafka: { tls: true }', 'kafka.tls: must hold lines of "name: value", with names from enabled, ca,'],
   ['kafka: { brokers: [a:1, b] }', 'kafka.brokers: entry 2 must be host:port'],

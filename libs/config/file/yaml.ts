@@ -1,11 +1,16 @@
+// Parses the file into a Tree, and explains syntax errors in words that a user can act on.
 import type { Alias, Document, ErrorCode, Node, Scalar, YAMLMap } from 'yaml';
-import { Composer, isAlias, isMap, isScalar, isSeq, LineCounter, visit } from 'yaml';
-import { Invalid, type Problems } from './problems.js';
-import { UNDECODABLE } from './text-file.js';
-import { MAX_DEPTH, readTokens } from './tokens.js';
-import { EMPTY, type Tree } from './tree.js';
+import { Composer, CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, visit } from 'yaml';
+import { Invalid, type Problems } from '../problems.js';
+import { UNDECODABLE } from '../text-file.js';
+import { EMPTY, nameToShow, type Tree } from './tree.js';
 
-/** More than a file of the largest size can hold, so only aliases that multiply reach these. */
+const MAX_DEPTH = 32;
+const MAX_DOCUMENTS = 100;
+/** Names, values and punctuation marks count as tokens. This is enough for a list of 120,000 symbols. */
+const MAX_TOKENS = 250_000;
+const UNCOUNTED_TOKENS: readonly unknown[] = ['space', 'newline', 'comment', 'scalar'];
+// No file within the size limit holds this much. Only aliases that repeat other aliases can reach these limits.
 const MAX_VALUES = 600_000;
 const MAX_CHARACTERS = 8_000_000;
 
@@ -17,7 +22,7 @@ const SLASH_COMMENT = 'a comment starts with #';
 const INDENTATION = 'check the indentation, and that a name is followed by a colon and a space';
 const ODD_SPACE_PATTERN = /[\u00A0\u2000-\u200B\u202F\u3000\uFEFF]/;
 
-// The parser's own messages quote the source, which may be a secret.
+// These replace the parser's own messages, which quote the file and so could print a secret.
 const SYNTAX_ADVICE: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: TABS,
   BAD_ALIAS: SPECIAL_START,
@@ -30,29 +35,49 @@ const SYNTAX_ADVICE: Partial<Record<ErrorCode, string>> = {
   MISSING_CHAR: 'a closing quote or bracket, a comma or a colon is missing here or earlier',
 };
 
-/** Parses YAML, or the JSON that is a subset of it. Throws `UsageError` unless the text is well formed. */
-export function parseDocument(text: string, problems: Problems): Tree {
+/** Parses YAML, and therefore JSON too. Adds a fault on one line to `problems`, and throws `Invalid` past a limit. */
+export function parseYaml(text: string, problems: Problems): Tree {
   const lineCounter = new LineCounter();
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
-  const tokens = problems.attempt({}, '', () => readTokens(text, lineCounter)) ?? [];
-  problems.throwIfAny();
-  const documents = [...new Composer({ schema: 'failsafe', uniqueKeys: false }).compose(tokens)];
+  // The failsafe schema leaves every scalar as text. TreeBuilder finds repeated keys, and can name both lines.
+  const composer = new Composer({ schema: 'failsafe', uniqueKeys: false });
+  const documents = [...composer.compose(tokenizeWithinLimits(text, lineCounter))];
 
-  // Only the first syntax error is reliable: the others mostly follow from it.
+  // Only the first syntax error is reported, because the later ones mostly follow from it.
   const [error] = documents
     .flatMap(({ errors, warnings }) => [...errors, ...warnings])
     .sort((a, b) => a.pos[0] - b.pos[0]);
   if (error) {
     const line = lineAt(error.pos[0]);
     problems.add({ line }, '', `not valid YAML or JSON: ${advise(error.code, text.split('\n')[line - 1] ?? '')}`);
-    problems.throwIfAny();
+    return EMPTY;
   }
 
   const [document, second] = documents.filter(({ contents }) => contents && !isBlank(contents));
   if (second) problems.add({ line: lineAt(second.range[0]) }, '', 'a second document starts here; remove the ---');
-  const tree = document && problems.attempt({}, '', () => new TreeBuilder(document, lineAt, problems).build());
-  problems.throwIfAny();
-  return tree ?? EMPTY;
+  return document ? new TreeBuilder(lineAt, problems).build(document) : EMPTY;
+}
+
+/** The library has no limits and takes several hundred bytes for a token, so a small file could use up all memory. */
+function tokenizeWithinLimits(text: string, lineCounter: LineCounter): CST.Token[] {
+  const parser = new Parser(lineCounter.addNewLine);
+  const tokens: CST.Token[] = [];
+  let [count, documents] = [0, 0];
+  lineCounter.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    for (const token of parser.next(lexeme)) {
+      tokens.push(token);
+      if (token.type === 'document' && ++documents > MAX_DOCUMENTS)
+        throw new Invalid('has many documents; remove the ---');
+    }
+    if (parser.stack.length > MAX_DEPTH && parser.stack.filter(CST.isCollection).length > MAX_DEPTH) {
+      throw new Invalid(`is nested too deeply; the limit is ${MAX_DEPTH} levels`);
+    }
+    if (!UNCOUNTED_TOKENS.includes(CST.tokenType(lexeme)) && ++count > MAX_TOKENS) {
+      throw new Invalid(`has more than ${MAX_TOKENS.toLocaleString('en')} names, values and punctuation marks`);
+    }
+  }
+  return [...tokens, ...parser.end()];
 }
 
 function advise(code: ErrorCode, sourceLine: string): string {
@@ -70,27 +95,27 @@ function isBlank(node: Node): boolean {
   return isScalar(node) && node.type === 'PLAIN' && ['', '~', 'null'].includes(node.source ?? '');
 }
 
+/** Expands aliases and `<<` merges. The library's toJS() does that too, but loses the line numbers. */
 class TreeBuilder {
   private readonly targets = new Map<Alias, Node | undefined>();
   private values = 0;
   private characters = 0;
 
   constructor(
-    private readonly document: Document,
     private readonly lineAt: (offset: number) => number,
     private readonly problems: Problems,
   ) {}
 
-  build(): Tree {
+  build(document: Document): Tree {
     // Alias.resolve() would search the whole document for each alias.
     const anchors = new Map<string, Node>();
-    visit(this.document, {
+    visit(document, {
       Node: (_key, node) => {
         if (isAlias(node)) this.targets.set(node, anchors.get(node.source));
         else if (node.anchor) anchors.set(node.anchor, node);
       },
     });
-    return this.convert(this.document.contents, 0);
+    return this.convert(document.contents, 0);
   }
 
   private convert(node: unknown, depth: number): Tree {
@@ -152,10 +177,4 @@ class TreeBuilder {
   private report(node: Node, message: string): void {
     this.problems.add({ line: this.lineOf(node) }, '', message);
   }
-}
-
-/** A stray comma or a missing space turns part of a secret into a key, so only what looks like a name is shown. */
-export function nameToShow(key: string, value: Tree): string {
-  const standsAlone = value.kind === 'empty' && !value.hasColon;
-  return !standsAlone && /^[\p{L}_][\p{L}\p{Cc}\p{Cf}\w. -]{0,30}$/u.test(key) ? key : '(name not shown)';
 }

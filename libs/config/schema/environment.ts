@@ -1,4 +1,4 @@
-import { Invalid } from './problems.js';
+import { Invalid } from '../problems.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -7,7 +7,7 @@ export function variableFor(path: string): string {
   return `TICKWELL_${path.replace(/\.|(?=[A-Z])/g, '_').toUpperCase()}`;
 }
 
-/** Replaces each `${NAME}`, and `$${` with `${`. What a variable holds is not looked at again. */
+/** Replaces each `${NAME}` with that variable's text, which is not expanded again. `$${` stands for a literal `${`. */
 export function substitute(text: string, env: Environment): string {
   const unset = new Set<string>();
   const result = text.replace(/\$\$\{|\$\{(?:([A-Za-z_]\w{0,127})\})?/g, (match, name: string | undefined) => {
