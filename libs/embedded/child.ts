@@ -5,9 +5,10 @@ import { delimiter, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 
-// The shell forks a watchdog, then becomes the program, which so keeps the pid that we spawned. The watchdog reads a
-// pipe to which we never write. The kernel closes it however we end, and the watchdog then kills its process group.
-// Node also closes it when the program exits, which ends the watchdog and anything that the program left behind.
+// This shell script makes sure that a program dies with Tickwell, even if Tickwell is killed with SIGKILL. It forks a
+// watchdog and then execs the program, so the program keeps the pid that Node spawned. The watchdog blocks on a pipe
+// from Tickwell that never carries data. When Tickwell ends, the kernel closes the pipe, and the watchdog kills its own
+// process group. Node also closes the pipe when the program exits, which ends the watchdog and any leftover children.
 const WITH_WATCHDOG = 'exec 3<&0 </dev/null; { read -r _ <&3; kill -s KILL 0; } >/dev/null 2>&1 & exec "$@" 3<&- 2>&1';
 
 export interface Child {
@@ -25,11 +26,11 @@ interface ChildOptions {
   outputFd?: number;
 }
 
-/** Runs a program that cannot outlive this process, in its own process group, out of the reach of Ctrl-C. */
+/** Starts a program that cannot outlive this process. It has its own process group, so Ctrl-C does not reach it. */
 export async function spawnGuarded(program: string, args: string[], options: ChildOptions): Promise<Child> {
   const child = spawn('/bin/sh', ['-c', WITH_WATCHDOG, 'tickwell-watchdog', program, ...args], {
     cwd: options.cwd,
-    // Java takes the encoding of file names from the locale, and in the POSIX one can open only ASCII paths.
+    // Java takes the encoding of file names from the locale. In the POSIX locale it can open only ASCII paths.
     env: { ...process.env, ...(process.platform === 'linux' && { LC_ALL: 'C.UTF-8' }), ...options.env },
     detached: true,
     stdio: ['pipe', options.outputFd ?? 'pipe', 'ignore'],

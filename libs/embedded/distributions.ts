@@ -1,3 +1,4 @@
+/** The jars that make up one version of a server. */
 export interface Distribution {
   name: string;
   version: string;
@@ -11,7 +12,7 @@ export const QUESTDB: Distribution = {
   jars: { 'org.questdb:questdb:9.3.4': '939bc53ab22f93dbaa6545143a6e7c536d4904c07b7f2d381e8eef10436be062' },
 };
 
-/** What `mvn dependency:list` gives for kafka_2.13, and slf4j-simple, without which Kafka logs nothing. */
+/** The jars that `mvn dependency:list` gives for kafka_2.13, plus slf4j-simple, without which Kafka logs nothing. */
 export const KAFKA: Distribution = {
   name: 'Kafka',
   version: '4.4.0',

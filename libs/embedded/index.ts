@@ -1,3 +1,4 @@
+// Downloads and runs a real Kafka and a real QuestDB on loopback, for `tickwell up` and for the tests.
 export { KAFKA, QUESTDB } from './distributions.js';
 export { obtainJars, type DownloadProgress } from './jars.js';
 export { startKafka, type EmbeddedKafka, type KafkaOptions } from './kafka.js';

@@ -19,7 +19,7 @@ export interface DownloadProgress {
 }
 
 export interface DownloadOptions {
-  /** Called only if something has to be downloaded: at once with none done, and then for each jar. */
+  /** Called when a download begins and after each jar. It is not called if every jar is in the cache. */
   onProgress?: (progress: DownloadProgress) => void;
   /** Abandons the download or the start. It has no effect on a server that has started. */
   signal?: AbortSignal;
@@ -61,7 +61,7 @@ async function download(
   const staging = join(cacheDir(), 'download');
   const lock = await lockCache(signal);
   try {
-    // Whoever held the lock may have fetched them meanwhile.
+    // Another process may have downloaded these jars while this one waited for the lock.
     const artifacts = await findUnverified(distribution, wanted, dir);
     if (artifacts.length > 0) {
       await rm(staging, { recursive: true, force: true });
@@ -83,7 +83,7 @@ async function download(
   }
 }
 
-/** One lock for all distributions, because Maven 3.8 does not guard its local repository against a second Maven. */
+/** All distributions share one lock, because two runs of Maven 3.8 at once can damage its local repository. */
 async function lockCache(signal: AbortSignal | undefined): Promise<Lock> {
   for (;;) {
     const lock = await tryLock(join(cacheDir(), '.lock')).catch((cause: unknown) => {
@@ -95,12 +95,13 @@ async function lockCache(signal: AbortSignal | undefined): Promise<Lock> {
   }
 }
 
+/** The artifacts whose jar in `dir` is missing or has the wrong checksum. */
 async function findUnverified({ jars }: Distribution, artifacts: string[], dir: string): Promise<string[]> {
   const sums = await Promise.all(artifacts.map((artifact) => sha256(join(dir, jarFileName(artifact)))));
   return artifacts.filter((artifact, index) => sums[index] !== jars[artifact]);
 }
 
-/** Undefined for a file that is missing or unreadable. */
+/** Resolves to undefined if the file is missing or unreadable. */
 async function sha256(file: string): Promise<string | undefined> {
   const hash = createHash('sha256');
   try {

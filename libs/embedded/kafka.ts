@@ -10,22 +10,23 @@ import { claimPort, LOOPBACK } from './ports.js';
 import { type EmbeddedServer, launchServer, type ServerOptions } from './server.js';
 import { findCause } from './server-log.js';
 
-// Relative to the data directory, where the JVM runs: `log.dirs` would split a full path at its commas.
+// These paths are relative to the data directory, where the JVM runs. Kafka would split a full path in `log.dirs` at
+// any comma in it.
 const CONFIG_FILE = 'server.properties';
 const STORAGE_DIR = 'data';
 
 export interface KafkaOptions extends ServerOptions {
-  /** For clients. 0 or none picks a free port. */
+  /** The port for clients. If it is 0 or left out, a free port is picked. */
   port?: number;
   /** The `host:port` that clients and other brokers are told to use, if not the one that this broker listens on. */
   advertisedAddress?: string;
   /** Jars or directories with classes that `properties` name, such as a policy for topics. */
   plugins?: string[];
-  /** Makes this one node of several. They have to start together, as none is ready without a majority. */
+  /** Makes this broker one node of a cluster. Start the nodes together, as none is ready without a majority. */
   cluster?: {
-    /** The same on every node: 16 bytes in base64url. */
+    /** The cluster's id, which is 16 bytes in base64url. */
     id: string;
-    /** The same on every node. Node n's controller listens on the nth, counting from 1. */
+    /** The ports of all nodes' controllers, in the order of `nodeId`, which counts from 1. */
     controllerPorts: number[];
     nodeId: number;
   };
@@ -38,7 +39,7 @@ export interface EmbeddedKafka extends EmbeddedServer {
 }
 
 const JVM_OPTIONS = [
-  // Messages live in the page cache, so the heap stays small, and G1's threads and barriers would be pure cost.
+  // Kafka keeps messages in the page cache, so its heap stays small. On a small heap the serial collector is cheapest.
   '-Xms128m',
   '-Xmx512m',
   '-XX:+UseSerialGC',
@@ -89,17 +90,18 @@ function tuning(nodeCount: number): Record<string, number | boolean> {
     'offsets.topic.replication.factor': replicas,
     'transaction.state.log.replication.factor': replicas,
     'transaction.state.log.min.isr': Math.min(replicas, 2),
-    // The defaults of 50 are for many clients, and the first group or transaction waits until all 50 are made.
+    // Both default to 50 partitions, and the first consumer group or transaction has to wait until all are created.
     'offsets.topic.num.partitions': 3,
     'transaction.state.log.num.partitions': 1,
     // The default makes each new group wait 3 s for more members.
     'group.initial.rebalance.delay.ms': 0,
-    // A start takes a few heartbeats, and after a kill it also waits out the dead broker's session (2 s and 9 s by default).
+    // A broker starts after a few heartbeats (2 s each by default). After a kill it must also wait for its previous
+    // session to expire (9 s by default).
     'broker.heartbeat.interval.ms': 500,
     'broker.session.timeout.ms': 4000,
-    // The cleaner allocates this at once, 128 MiB by default. 16 MiB compacts 600,000 keys in a pass.
+    // The log cleaner allocates this buffer at start-up (128 MiB by default). 16 MiB compacts 600,000 keys in a pass.
     'log.cleaner.dedupe.buffer.size': 16 * 1024 * 1024,
-    // After a kill each partition's last segment is read again, and retention frees only whole segments.
+    // Small segments shorten recovery, which rereads each partition's last one, and let retention free space sooner.
     'log.segment.bytes': 128 * 1024 * 1024,
   };
 }
@@ -108,7 +110,7 @@ async function formatIfNew(java: string, classPath: string[], options: KafkaOpti
   const { dataDir, cluster, signal } = options;
   if (existsSync(join(dataDir, STORAGE_DIR, 'meta.properties'))) return;
   const clusterId = cluster?.id ?? randomBytes(16).toString('base64url');
-  // This JVM lives for a second, too short for the optimising compiler to pay.
+  // This JVM runs for about a second, which is too short to gain from the optimising compiler.
   const jvmOptions = ['-XX:TieredStopAtLevel=1', '-XX:-UsePerfData', ...JVM_OPTIONS];
   const tool = ['kafka.tools.StorageTool', 'format', `--cluster-id=${clusterId}`, `--config=${CONFIG_FILE}`];
   const output: string[] = [];

@@ -6,12 +6,13 @@ export interface Lock {
   release(): Promise<void>;
 }
 
-// A process loses a POSIX lock by closing any descriptor of its file, as a second attempt from here would do.
+// The locks that this process holds. A second attempt on one must not reach LevelDB, which would open and close the
+// lock file: a process loses a POSIX lock as soon as it closes any descriptor of that file.
 const heldHere = new Map<string, ClassicLevel>();
 
 /**
- * Takes the lock at `path`, or resolves to undefined if it is held. Node has no file locks, so this borrows the one of an
- * empty LevelDB. The kernel frees it when its holder dies, so it is never stale, and no pid has to be trusted.
+ * Takes the lock at `path`, or resolves to undefined if it is held. Node has no file locks, so this opens an empty
+ * LevelDB, which takes one. The kernel frees that lock when its holder dies, so unlike a pid file it is never stale.
  */
 export async function tryLock(path: string): Promise<Lock | undefined> {
   await mkdir(path, { recursive: true });
@@ -39,7 +40,7 @@ async function openEvenIfDamaged(store: ClassicLevel): Promise<void> {
     await store.open();
   } catch (error) {
     if (isLocked(error)) throw error;
-    // A power cut can leave the store unreadable. Without this file LevelDB begins a new one, under the same lock.
+    // A power cut can leave the store unreadable. Without CURRENT, LevelDB creates a new store with the same lock file.
     await rm(join(store.location, 'CURRENT'), { force: true });
     await store.open();
   }

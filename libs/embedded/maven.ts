@@ -7,7 +7,7 @@ const DEPENDENCY_PLUGIN = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.
 const MAX_CAUSE_LENGTH = 600;
 
 interface Fetch {
-  /** What the jars are, for messages. */
+  /** The name of the jars in messages, such as "Kafka 4.4.0". */
   title: string;
   /** Each as `group:artifact:version`. */
   artifacts: string[];
@@ -44,13 +44,13 @@ export async function fetchWithMaven({ title, artifacts, dir, signal, onArrival 
     },
   });
   if (!succeeded) {
-    const cause = tidy(firstError ?? lastLine);
+    const cause = shortenError(firstError ?? lastLine);
     throw new Error(`Maven could not download ${title}: check the network and ~/.m2/settings.xml (${cause}).`);
   }
 }
 
-function tidy(message: string): string {
-  // A mirror's address may hold a password, and the root cause comes last.
+function shortenError(message: string): string {
+  // A mirror's URL may hold a password, so logins are removed. A long message keeps its end, which has the root cause.
   const text = message.replace(/ -> \[Help \d+\]$/, '').replaceAll(/\/\/[^/\s]*@/g, '//');
   return text.length > MAX_CAUSE_LENGTH ? `...${text.slice(-MAX_CAUSE_LENGTH)}` : text;
 }

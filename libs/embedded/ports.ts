@@ -4,8 +4,8 @@ import { createServer } from 'node:net';
 
 export const LOOPBACK = '127.0.0.1';
 
-// Below the range from which kernels serve port 0 and outgoing connections. A port from that range could be given to
-// another socket in the seconds before the JVM binds it.
+// Ports are picked below the kernel's ephemeral range. The kernel could give an ephemeral port to another socket in the
+// seconds before the JVM binds it.
 const FIRST_PORT = 10_000;
 const END_PORT = 32_768;
 const MAX_PICKS = 100;

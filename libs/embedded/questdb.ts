@@ -32,9 +32,10 @@ const DEFAULTS = {
   // A table made by a stray write would have neither dedup keys nor decimal columns.
   'line.auto.create.new.tables': false,
   'line.auto.create.new.columns': false,
-  // Several symbols are always slightly out of order. Splitting early rewrites a partition's tail, not up to 50 MB of it.
+  // Ticks of several symbols always arrive slightly out of order. With a low split size, QuestDB rewrites only the tail
+  // of a partition for them, where it would otherwise rewrite up to 50 MB.
   'cairo.o3.partition.split.min.size': '1M',
-  // At the default level every write and query logs several lines, and the log is kept twice.
+  // By default QuestDB logs several lines for every write and query, and keeps a second copy of its log.
   'log.writers': 'stdout',
   'log.w.stdout.class': 'io.questdb.log.LogConsoleWriter',
   'log.w.stdout.level': 'ERROR',
@@ -42,7 +43,7 @@ const DEFAULTS = {
   // that finds work never sleeps, so these cost no throughput.
   ...idlePolicy('shared', 10),
   ...idlePolicy('wal.apply', 10),
-  // No write or query of ours waits for these pools.
+  // These pools can sleep longer, because none of Tickwell's writes or queries waits for them.
   ...idlePolicy('mat.view.refresh', 100),
   ...idlePolicy('view.compiler', 100),
   ...idlePolicy('export', 100),
@@ -73,7 +74,7 @@ export async function startQuestDb(options: QuestDbOptions): Promise<EmbeddedQue
     ...DEFAULTS,
     ...options.properties,
   };
-  // Given through the environment, which leaves conf/server.conf to the user for all other settings.
+  // The settings go through the environment, so that conf/server.conf stays free for the user's own.
   const env = Object.fromEntries(
     Object.entries(properties).map(([key, value]) => [`QDB_${key.toUpperCase().replaceAll('.', '_')}`, String(value)]),
   );

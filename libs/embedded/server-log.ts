@@ -5,8 +5,8 @@ const MAX_LOG_BYTES = 8 * 1024 * 1024;
 const MAX_CAUSE_LENGTH = 300;
 
 /**
- * Starts an empty log and keeps the last one beside it. A server writes to the file itself, not through a pipe to us, so
- * that it never waits for our event loop.
+ * Starts an empty log, and keeps the previous one as `file.1`. The server writes straight to the file. Through a pipe,
+ * it would have to wait whenever Tickwell's event loop is busy.
  */
 export async function openLog(file: string): Promise<FileHandle> {
   await rename(file, `${file}.1`).catch((error: unknown) => {
@@ -15,10 +15,10 @@ export async function openLog(file: string): Promise<FileHandle> {
   return open(file, 'a');
 }
 
-/** Empties a log that has grown too large, keeping a copy. Its writer appends, and so goes on at the start. */
+/** Empties a log that has grown too large, keeping a copy. The server appends, so it needs no reopening. */
 export async function rotateIfLarge(file: string): Promise<void> {
   if ((await stat(file)).size <= MAX_LOG_BYTES) return;
-  // On a full disk the copy fails, and emptying the log matters all the more.
+  // The log is emptied even if the copy fails, because the likely cause is a full disk.
   await copyFile(file, `${file}.1`).finally(() => truncate(file));
 }
 
@@ -26,7 +26,7 @@ export function readLog(file: string): Promise<string> {
   return readFile(file, 'utf8').catch(() => '');
 }
 
-/** The line that best says why a JVM gave up: its last exception, which is the root cause, or else its last error. */
+/** The line that best says why a JVM exited: its last exception, which is the root cause, or else its last error. */
 export function findCause(output: string): string {
   const lines = output.split('\n').filter((line) => /^\S/.test(line));
   const cause =

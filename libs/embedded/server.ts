@@ -5,7 +5,7 @@ import { type Child, spawnGuarded } from './child.js';
 import type { DownloadOptions } from './jars.js';
 import { findCause, openLog, readLog, rotateIfLarge } from './server-log.js';
 
-// Long, because after a crash a server checks its data before it serves.
+// The timeout is long because a server that has crashed checks its data before it serves again.
 const START_TIMEOUT_MS = 300_000;
 const READY_POLL_MS = 50;
 const STOP_GRACE_MS = 20_000;
@@ -22,10 +22,9 @@ export interface ServerOptions extends DownloadOptions {
 }
 
 export interface EmbeddedServer {
-  /** Of the JVM. */
   pid: number;
   logFile: string;
-  /** Resolves, to an error that says why, if the server ends without `stop()`. Otherwise it never settles. */
+  /** Resolves to an error that gives the cause if the server ends without `stop()`. Otherwise it stays pending. */
   crashed: Promise<Error>;
   /** Asks the server to end, kills it if it has not after `graceMs`, and resolves once it is gone. */
   stop(graceMs?: number): Promise<void>;
@@ -38,7 +37,7 @@ interface Launch {
   /** The class path or module path, the main class and its arguments. */
   main: string[];
   env?: Record<string, string>;
-  /** What the server logs once it serves. Unlike an answer on its port, that cannot come from another server. */
+  /** The line that the server logs once it is ready. A probe of its port could be answered by another server. */
   readyLine: RegExp;
 }
 
@@ -72,7 +71,7 @@ export async function launchServer(launch: Launch, options: ServerOptions): Prom
     async stop(graceMs = STOP_GRACE_MS) {
       stopping = true;
       child.kill(graceMs > 0 ? 'SIGTERM' : 'SIGKILL');
-      // A frozen process would not see the request.
+      // A process that was paused with SIGSTOP must be resumed before it can handle SIGTERM.
       child.kill('SIGCONT');
       const force = setTimeout(() => child.kill('SIGKILL'), graceMs);
       await child.exited;
@@ -90,7 +89,7 @@ async function spawnJvm(launch: Launch, options: ServerOptions, logFile: string)
     `-Djava.io.tmpdir=${tempDir}`,
     '-Djava.net.preferIPv4Stack=true',
     '-XX:+ExitOnOutOfMemoryError',
-    // Saves a sampling thread that wakes 20 times a second, and a file in /tmp.
+    // This saves a sampling thread that wakes 20 times a second, and a file in /tmp.
     '-XX:-UsePerfData',
     ...launch.jvmOptions,
     ...(options.jvmOptions ?? []),

@@ -5,9 +5,10 @@ import type { ListenerConfig } from '../config/types.js';
 import { describeError } from '../runtime/errors.js';
 import type { Metrics } from './metrics.js';
 
+/** What a service shows through its HTTP endpoints. */
 export interface Observable {
   readonly metrics: Metrics;
-  /** Why the service cannot do its work just now; empty when it can. */
+  /** The reasons why the service is not ready, which /readyz lists. It is ready when there are none. */
   obstacles(): string[];
   status?(): unknown;
 }
@@ -59,8 +60,8 @@ async function answer(path: string | undefined, service: Observable, response: S
   if (path === '/metrics') send(200, await registry.metrics(), registry.contentType);
   else if (path === '/healthz') send(200, 'ok\n');
   else if (path === '/readyz') {
-    const obstacles = service.obstacles();
-    send(obstacles.length === 0 ? 200 : 503, `${obstacles.join('\n') || 'ok'}\n`);
+    const problems = service.obstacles();
+    send(problems.length === 0 ? 200 : 503, `${problems.join('\n') || 'ok'}\n`);
   } else if (path === '/status' && service.status) send(200, JSON.stringify(service.status()), 'application/json');
   else send(404, 'not found\n');
 }

@@ -9,8 +9,8 @@ export type { Logger };
 const REPEAT_AFTER_MS = 10_000;
 
 /**
- * JSON lines, written at once so that the last words before a kill survive. Messages are fixed text; whatever varies
- * goes into fields, which are scrubbed. An `error` field is logged as its description.
+ * Creates a logger of JSON lines. It writes synchronously, so that the last lines before a kill are not lost. Only the
+ * fields are scrubbed of secrets, so a message must be fixed text. An `error` field is logged as its description.
  */
 export function createLogger(level: LogLevel, scrub: Scrub, file: string | number = 1): Logger {
   const destination: DestinationStream = pinoDestination({ dest: file, sync: true, mkdir: typeof file === 'string' });
@@ -27,7 +27,7 @@ export function createLogger(level: LogLevel, scrub: Scrub, file: string | numbe
     {
       level,
       timestamp: pino.stdTimeFunctions.isoTime,
-      // JSON leaves the C1 controls as they are, and a terminal obeys them.
+      // JSON does not escape DEL and the C1 control characters, which a terminal would obey.
       hooks: { streamWrite: (line) => line.replace(/[\u007f-\u009f]/g, escapeCharacter) },
       formatters: {
         level: (label) => ({ level: label }),
@@ -38,7 +38,7 @@ export function createLogger(level: LogLevel, scrub: Scrub, file: string | numbe
   );
 }
 
-/** A warning for something that can happen very often: logged at most once in `everyMs`, with how often it did. */
+/** Returns a function that logs this warning at most once in `everyMs`. The field `times` counts its calls. */
 export function throttledWarning(
   log: Logger,
   message: string,

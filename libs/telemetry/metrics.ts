@@ -4,7 +4,7 @@ export type { Counter, Gauge, Histogram };
 
 const NAMESPACE = 'tickwell_';
 
-/** A service's metrics. Every name gets the namespace, and the process's own figures come with it. */
+/** A service's Prometheus registry. It prefixes every name, and includes the process's CPU, memory and start time. */
 export class Metrics {
   readonly registry: Registry = new Registry();
 
@@ -26,7 +26,7 @@ export class Metrics {
     return counter;
   }
 
-  /** `collect` runs at each scrape, on a gauge that has been emptied. */
+  /** `collect` runs at each scrape. The gauge is reset first, so labels that are no longer set disappear. */
   gauge(name: string, help: string, labelNames: string[] = [], collect?: (gauge: Gauge) => void): Gauge {
     const gauge: Gauge = new Gauge({
       ...this.#common(name, help, labelNames),

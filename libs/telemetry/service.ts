@@ -9,7 +9,8 @@ export interface ServiceOptions {
   readonly scrub: Scrub;
 }
 
+/** The subscriber or the sink, as the command line runs it. */
 export interface Service extends Observable {
-  /** Works until `stop` aborts, and then finishes the work in hand. It rejects only for what waiting cannot mend. */
+  /** Runs until `stop` aborts, and then finishes the work in progress. It rejects only if a retry cannot help. */
   run(stop: AbortSignal): Promise<void>;
 }

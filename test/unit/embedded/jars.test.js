@@ -41,10 +41,18 @@ test('a damaged or missing jar in the cache is fetched again', async (t) => {
 });
 
 test('concurrent starts in two processes share one download', async (t) => {
-  const { runs } = setUp(t, `sleep 1; ${DELIVER}`);
-  const other = runParent(t, 'await embedded.obtainJars(args); console.log("done");', DEMO);
-  const results = await Promise.all([obtainJars(DEMO), obtainJars(DEMO)]);
-  assert.deepEqual(contents(results.flat()), ['A', 'B', 'A', 'B']);
+  // Maven delivers only once the other process has found the cache empty.
+  const { dir, runs } = setUp(t, `until [ -e "$XDG_CACHE_HOME/go" ]; do sleep 0.02; done; ${DELIVER}`);
+  const onProgress = '({ jarsDone }) => jarsDone === 0 && console.log("started")';
+  const other = runParent(
+    t,
+    `await embedded.obtainJars(args, { onProgress: ${onProgress} }); console.log("done");`,
+    DEMO,
+  );
+  const results = Promise.all([obtainJars(DEMO), obtainJars(DEMO)]);
+  assert.equal(await other.nextLine(), 'started');
+  writeFileSync(join(dir, 'go'), '');
+  assert.deepEqual(contents((await results).flat()), ['A', 'B', 'A', 'B']);
   assert.equal(await other.nextLine(), 'done');
   assert.equal(runs(), 1);
 });

@@ -27,7 +27,7 @@ async function proxiedEcho(t) {
 
 const closed = (socket) => new Promise((resolve) => socket.resume().on('close', resolve));
 
-test('a delay holds each direction back and keeps every byte in order', async (t) => {
+test('a delay applies to each direction and keeps every byte in order', async (t) => {
   const { proxy, dial, echo } = await proxiedEcho(t);
   proxy.delay(50);
   const startMs = performance.now();
