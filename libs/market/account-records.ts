@@ -1,10 +1,11 @@
+// The schemas of an account's own fills and orders.
 import { type Static, Type } from '@sinclair/typebox';
 import { count, decimal, flag, id, name, oneOf, optional, symbol, timeMs, venue } from './fields.js';
 
-/** What Synthetix allows. */
+/** Synthetix allows a client's order id to be this long. */
 const MAX_CLIENT_ID_LENGTH = 255;
 
-const own = {
+const commonFields = {
   venue,
   symbol,
   account: id('The account, as it stands in the configuration'),
@@ -23,7 +24,7 @@ const own = {
 
 export const FillSchema = Type.Object(
   {
-    ...own,
+    ...commonFields,
     fillId: id("The venue's id of the execution. AlphaPoint's is not the public trade's id"),
     filledAtMs: timeMs("The venue's time of the execution"),
     price: decimal('In the quote currency'),
@@ -65,7 +66,7 @@ export const FillSchema = Type.Object(
 );
 export type Fill = Static<typeof FillSchema>;
 
-/** What tells a fill from the others of its account. Each revision counts as a record of its own. */
+/** An id that is unique among an account's fills. Each revision of a fill gets an id of its own. */
 export function fillStreamId({ fillId, orderId, revision = 1 }: Fill): string {
   return revision > 1 ? `${fillId}/${orderId}/${revision}` : `${fillId}/${orderId}`;
 }
@@ -83,7 +84,7 @@ export const ORDER_STATUSES = [
 
 export const OrderSchema = Type.Object(
   {
-    ...own,
+    ...commonFields,
     updatedAtMs: timeMs('When the order reached this state'),
     status: oneOf([...ORDER_STATUSES], 'The same words for every venue'),
     rawStatus: optional(name("The venue's word for it. FI has none")),

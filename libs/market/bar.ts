@@ -4,14 +4,14 @@ import { compareIds, TICK_DIGITS } from './tick.js';
 
 export type MinuteBar = Omit<Bar, 'closed'>;
 
-/** What a bar needs of a tick. Its price and quantity are whole units of the smallest place that a tick may have. */
+/** The part of a tick that a bar is built from. Price and quantity are integers, scaled by 10^TICK_DIGITS. */
 export interface Trade extends Pick<Tick, 'venue' | 'symbol' | 'tradeId' | 'tradedAtMs' | 'side'> {
   readonly price: bigint;
   readonly quantity: bigint;
 }
 
-/** What decides whether a tick opens or closes its minute. */
-export type Edge = Pick<Trade, 'tradedAtMs' | 'tradeId' | 'price'>;
+/** A tick's price, with the time and the id that decide whether it is the open or the close of its minute. */
+export type PricePoint = Pick<Trade, 'tradedAtMs' | 'tradeId' | 'price'>;
 
 /** The part of a bar that does not depend on the order of its ticks. */
 export type Totals = Omit<MinuteBar, 'open' | 'close'>;
@@ -31,11 +31,11 @@ export function toTrade({ venue, symbol, tradeId, tradedAtMs, side, price, quant
   };
 }
 
-export function compareEdges(a: Edge, b: Edge): number {
+export function compareByTimeAndId(a: PricePoint, b: PricePoint): number {
   return a.tradedAtMs - b.tradedAtMs || compareIds(a.tradeId, b.tradeId);
 }
 
-/** Folds the ticks of one minute, in any order, into its bar. The caller keeps repeats out. */
+/** Builds the bar of one minute from its ticks, which may be added in any order. The caller must drop duplicates. */
 export class BarFold {
   #high: bigint;
   #low: bigint;
@@ -43,14 +43,14 @@ export class BarFold {
   #quoteVolume: bigint | undefined;
   #buyVolume: bigint | undefined;
   #trades: number;
-  #first: Edge;
-  #last: Edge;
+  #first: PricePoint;
+  #last: PricePoint;
   readonly venue: string;
   readonly symbol: string;
   readonly startMs: number;
 
-  /** Continues from ticks that are already summed up. */
-  constructor(totals: Totals, first: Edge, last: Edge) {
+  /** Resumes a bar from the totals of its ticks so far, and from the first and the last of those ticks. */
+  constructor(totals: Totals, first: PricePoint, last: PricePoint) {
     this.venue = totals.venue;
     this.symbol = totals.symbol;
     this.startMs = totals.startMs;
@@ -64,13 +64,14 @@ export class BarFold {
     this.#last = last;
   }
 
+  /** Starts a bar with its first tick. */
   static open(startMs: number, tick: Trade): BarFold {
     const { venue, symbol } = tick;
     const price = fromUnits(tick.price, TICK_DIGITS);
-    const nothing = { volume: '0', quoteVolume: '0', buyVolume: '0', trades: 0 };
-    const fold = new BarFold({ venue, symbol, startMs, high: price, low: price, ...nothing }, tick, tick);
-    fold.add(tick);
-    return fold;
+    const zeroTotals = { volume: '0', quoteVolume: '0', buyVolume: '0', trades: 0 };
+    const builder = new BarFold({ venue, symbol, startMs, high: price, low: price, ...zeroTotals }, tick, tick);
+    builder.add(tick);
+    return builder;
   }
 
   get lastTickAtMs(): number {
@@ -90,14 +91,17 @@ export class BarFold {
     if (tick.side === undefined) this.#buyVolume = undefined;
     else if (tick.side === 'buy' && this.#buyVolume !== undefined) this.#buyVolume += quantity;
     this.#trades++;
-    if (compareEdges(tick, this.#last) > 0) this.#last = tick;
-    else if (compareEdges(tick, this.#first) < 0) this.#first = tick;
+    if (compareByTimeAndId(tick, this.#last) > 0) this.#last = tick;
+    else if (compareByTimeAndId(tick, this.#first) < 0) this.#first = tick;
   }
 
-  /** Keeps of its edges only what it needs. A tick can hold on to much more, such as the buffer that it was read from. */
+  /**
+   * Copies what the bar needs from its first and last tick, so that those ticks can be garbage collected. A tick may
+   * refer to a large buffer.
+   */
   detach(): void {
-    const bare = ({ tradedAtMs, tradeId, price }: Edge): Edge => ({ tradedAtMs, tradeId, price });
-    [this.#first, this.#last] = [bare(this.#first), bare(this.#last)];
+    const copy = ({ tradedAtMs, tradeId, price }: PricePoint): PricePoint => ({ tradedAtMs, tradeId, price });
+    [this.#first, this.#last] = [copy(this.#first), copy(this.#last)];
   }
 
   toBar(): MinuteBar {
@@ -116,7 +120,7 @@ export class BarFold {
     };
   }
 
-  /** Ten thousand of the largest ticks outgrow QuestDB's widest decimal. Such a bar goes without this one figure. */
+  /** Ten thousand ticks of the largest size overflow QuestDB's widest decimal. Such a bar has no quote volume. */
   #storableQuoteVolume(): Decimal | undefined {
     if (this.#quoteVolume === undefined) return undefined;
     const quoteVolume = fromUnits(this.#quoteVolume, QUOTE_SCALE);
@@ -124,9 +128,9 @@ export class BarFold {
   }
 }
 
-const FIGURES = ['open', 'high', 'low', 'close', 'volume', 'quoteVolume', 'buyVolume', 'trades'] as const;
+const BAR_VALUES = ['open', 'high', 'low', 'close', 'volume', 'quoteVolume', 'buyVolume', 'trades'] as const;
 
-/** The names of the figures in which two bars of a minute differ. */
-export function differingFigures(a: MinuteBar, b: MinuteBar): (typeof FIGURES)[number][] {
-  return FIGURES.filter((figure) => a[figure] !== b[figure]);
+/** The names of the fields in which two bars of the same minute differ. */
+export function differingFigures(a: MinuteBar, b: MinuteBar): (typeof BAR_VALUES)[number][] {
+  return BAR_VALUES.filter((field) => a[field] !== b[field]);
 }

@@ -4,7 +4,8 @@ import { MAX_ID_LENGTH, MAX_NAME_LENGTH } from './fields.js';
 import type { DeadLetter } from './records.js';
 import { isLabel } from './tick.js';
 
-// A notice is a letter that tells of a loss and holds no record to try again. Its reason starts in one of these ways.
+// A notice is a dead letter that reports a loss and holds no record to retry. It is recognised by the start of its
+// reason, which is one of these.
 export const SKIPPED_OFFSETS = 'Kafka removed offsets';
 export const REPLACED_TOPIC = 'Kafka deleted the topic';
 export const UNREADABLE_BATCH = 'Kafka holds an unreadable batch at offsets';
@@ -14,17 +15,18 @@ export const EXPIRED_MINUTE = 'QuestDB no longer keeps the ticks of';
 const MAX_PAYLOAD_BYTES = 64 * 1024;
 const MAX_REASON_LENGTH = 1000;
 
+/** What a dead letter is made from. */
 export interface SetAside {
-  /** Where it came from. The same payload from the same source is one letter, however often it is seen. */
+  /** Where the input came from. The letter's id is a hash of this and the payload, so a repeat gets the same id. */
   readonly source: string;
-  /** Stands in for the payload in that, where one thing can arrive in several forms. */
+  /** Is hashed in place of the payload, for input that can arrive in several forms. */
   readonly identity?: string;
   readonly feed: string;
   readonly stage: DeadLetter['stage'];
   readonly reason: string;
   readonly payload: Buffer | string;
   readonly atMs: number;
-  /** As far as they could be read; whatever is not fit to store is left out. */
+  /** What could be read from the input. A value that is not a valid name or id is left out of the letter. */
   readonly about: {
     readonly venue?: unknown;
     readonly symbol?: unknown;
@@ -55,20 +57,23 @@ export function deadLetter({ source, identity, feed, stage, reason, payload, atM
     feed,
     stage,
     reason: storableText(reason.slice(0, MAX_REASON_LENGTH)),
-    payload: storableText(headOf(bytes)),
+    payload: storableText(truncatedText(bytes)),
     truncated,
     setAsideAtMs: atMs,
   };
 }
 
-function headOf(bytes: Buffer): string {
+function truncatedText(bytes: Buffer): string {
   const head = bytes.subarray(0, MAX_PAYLOAD_BYTES);
-  // Streaming holds back a character that the cut has split.
+  // With `stream`, the decoder omits a last character that the truncation has cut in two.
   if (isUtf8(bytes)) return new TextDecoder('utf-8', { ignoreBOM: true }).decode(head, { stream: true });
   return head.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
 }
 
-/** Spells out control characters other than tabs and line ends, which QuestDB would hand back as broken JSON. */
+/**
+ * Escapes lone surrogates, and control characters other than tabs and line ends. QuestDB would return those as invalid
+ * JSON.
+ */
 export function storableText(text: string): string {
   return text.replace(/[^\P{Cc}\t\n\r]|\p{Cs}/gu, escapeCharacter);
 }

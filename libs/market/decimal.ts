@@ -3,11 +3,11 @@ export type Decimal = string;
 
 const CANONICAL = /^(?:0|[1-9]\d*)(?:\.\d*[1-9])?$/;
 const ANY_SPELLING = /^([+-]?)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,9}))?$/;
-// Far beyond any column's range, and small enough that `1e999999999` allocates nothing.
+// This is far beyond any column's range. It keeps a text such as `1e999999999` from being expanded.
 const MAX_DIGITS = 200;
 const ZERO_CODE = 48;
 
-/** Reads any JSON or .NET spelling of a number, or gives undefined if the text is none. */
+/** Parses a number in any notation of JSON or .NET. Returns undefined for other text, or for a number out of range. */
 export function parseDecimal(text: string): Decimal | undefined {
   if (text.length <= MAX_DIGITS && CANONICAL.test(text)) return text;
   const [, sign, whole = '', fraction = '', exponent = '0'] = ANY_SPELLING.exec(text) ?? [];
@@ -45,7 +45,7 @@ function scaleOf(value: Decimal): number {
   return point < 0 ? 0 : value.length - point - 1;
 }
 
-/** The value times 10^scale. It must have no more places than that. */
+/** The value times 10^scale, as an integer. The value must have at most `scale` decimal places. */
 export function toUnits(value: Decimal, scale: number): bigint {
   return BigInt(value.replace('.', '') + '0'.repeat(scale - scaleOf(value)));
 }
@@ -66,7 +66,7 @@ export function compareDecimals(a: Decimal, b: Decimal): number {
 
 const PERCENT_PLACES = 18;
 
-/** The change from one value to another in percent, rounded half away from zero. Nothing if the first is zero. */
+/** The change between two values in percent, rounded half away from zero. It is undefined if `from` is zero. */
 export function percentChange(from: Decimal, to: Decimal): Decimal | undefined {
   if (from === '0') return undefined;
   const scale = Math.max(scaleOf(from), scaleOf(to));

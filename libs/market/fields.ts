@@ -1,7 +1,9 @@
+// The kinds of field that records are made of, as JSON Schema. The descriptions are published in dist/schemas.
 import {
   type TBoolean,
   type TInteger,
   type TLiteral,
+  type TObject,
   type TOptional,
   type TSchema,
   type TString,
@@ -12,10 +14,11 @@ import {
 export const MAX_ID_LENGTH = 64;
 export const MAX_NAME_LENGTH = 128;
 
-// QuestDB puts control characters into its JSON answers unescaped, and ends a line at a NUL.
+// Control characters are refused, because QuestDB leaves them unescaped in its JSON responses and ends a line of line
+// protocol at a NUL.
 const PRINTABLE = '^[^\\u0000-\\u001f\\u007f]*$';
 const PLAIN_DECIMAL = '^-?(0|[1-9][0-9]*)(\\.[0-9]*[1-9])?$';
-/** The start of the year 2200, short of where nanoseconds overflow 64 bits. */
+/** The start of the year 2200. Not long after it, a time in nanoseconds overflows 64 bits. */
 const LATEST_TIME_MS = 7_258_118_400_000;
 
 export function optional<Field extends TSchema>(field: Field): TOptional<Field> {
@@ -55,3 +58,33 @@ export function oneOf<const Value extends string>(values: Value[], description: 
 
 export const venue: TString = name("The venue's name in the configuration");
 export const symbol: TString = name('The instrument, as the venue spells it');
+
+/** What a schema says about one field, for code that validates or stores a record field by field. */
+export interface FieldInfo {
+  readonly name: string;
+  readonly kind: 'name' | 'id' | 'decimal' | 'time' | 'flag' | 'oneOf';
+  readonly isRequired: boolean;
+  /** The most characters that a name or an id may have. */
+  readonly maxLength: number;
+  /** The values that a flag or a `oneOf` may have. It is empty for the other kinds. */
+  readonly values: readonly (string | boolean)[];
+}
+
+/** Lists a record's fields in the order of its schema. */
+export function describeFields({ properties, required }: TObject): FieldInfo[] {
+  return Object.entries(properties).map(([name, schema]) => {
+    const { maxLength = Infinity, anyOf = [] } = schema as { maxLength?: number; anyOf?: TLiteral<string>[] };
+    const kind = kindOf(schema);
+    const values = kind === 'flag' ? [true, false] : anyOf.map((literal) => literal.const);
+    return { name, kind, isRequired: required?.includes(name) === true, maxLength, values };
+  });
+}
+
+function kindOf(schema: TSchema): FieldInfo['kind'] {
+  if (schema.pattern === PRINTABLE) return schema.maxLength === MAX_ID_LENGTH ? 'id' : 'name';
+  if (schema.pattern === PLAIN_DECIMAL) return 'decimal';
+  if (schema.maximum === LATEST_TIME_MS) return 'time';
+  if (schema.type === 'boolean') return 'flag';
+  if (schema.anyOf) return 'oneOf';
+  throw new Error(`describeFields does not know this kind of field: ${JSON.stringify(schema)}`);
+}

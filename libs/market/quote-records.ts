@@ -1,3 +1,4 @@
+// The schemas of quotes and of a venue's statistics.
 import { type Static, Type } from '@sinclair/typebox';
 import { count, decimal, name, oneOf, optional, symbol, timeMs, venue } from './fields.js';
 

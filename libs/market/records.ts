@@ -1,6 +1,25 @@
+// The schemas of ticks, bars, gaps and dead letters.
 import { type Static, Type } from '@sinclair/typebox';
-import { count, decimal, flag, id, name, oneOf, optional, symbol, timeMs, venue } from './fields.js';
+import {
+  count,
+  decimal,
+  describeFields,
+  type FieldInfo,
+  flag,
+  id,
+  name,
+  oneOf,
+  optional,
+  symbol,
+  timeMs,
+  venue,
+} from './fields.js';
 
+/**
+ * This is the only list of a tick's fields. `readTick`, the `ticks` table and the sink's `TickScanner` are all derived
+ * from it. A new field must be optional and come last, and it needs a migration that adds its column to existing
+ * tables.
+ */
 export const TickSchema = Type.Object(
   {
     venue,
@@ -23,6 +42,7 @@ export const TickSchema = Type.Object(
   { title: 'Tick', description: 'A public trade. It may be delivered more than once.' },
 );
 export type Tick = Static<typeof TickSchema>;
+export const TICK_FIELDS: readonly FieldInfo[] = describeFields(TickSchema);
 
 const candle = {
   venue,

@@ -1,25 +1,27 @@
+// Decides whether a tick is new, a duplicate of a stored trade, or in conflict with one. A conflict has the id of a
+// stored trade and nearly its time, but another price or quantity.
 import type { Trade } from './bar.js';
 import { fromUnits } from './decimal.js';
 import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from './tick.js';
 import { isoTime } from './time.js';
 
-/** What must be known of a stored trade, beside its id, to tell a repeat from a conflict. */
+/** The values of a stored trade that a tick with the same id is compared with. */
 export type KeptTrade = Pick<Trade, 'tradedAtMs' | 'price' | 'quantity'>;
 
-export function hasSameValues(tick: KeptTrade, kept: KeptTrade): boolean {
-  return tick.price === kept.price && tick.quantity === kept.quantity;
+export function hasSameValues(tick: KeptTrade, stored: KeptTrade): boolean {
+  return tick.price === stored.price && tick.quantity === stored.quantity;
 }
 
 /**
- * Of the stored trades with the tick's id, the one that keeps the tick from being stored. Two can be near enough. Then
- * it is the one that the tick repeats, or else the earlier.
+ * Of the stored trades with the tick's id, returns the one that the tick duplicates or conflicts with, or undefined if
+ * the tick is new. If two are close enough in time, it prefers the one with the same values, and then the earlier.
  */
 export function standingTrade(tick: KeptTrade, sameId: readonly (KeptTrade | undefined)[]): KeptTrade | undefined {
   let earliest: KeptTrade | undefined;
-  for (const kept of sameId) {
-    if (!kept || Math.abs(kept.tradedAtMs - tick.tradedAtMs) > SAME_TRADE_WITHIN_MS) continue;
-    if (hasSameValues(tick, kept)) return kept;
-    if (!earliest || kept.tradedAtMs < earliest.tradedAtMs) earliest = kept;
+  for (const stored of sameId) {
+    if (!stored || Math.abs(stored.tradedAtMs - tick.tradedAtMs) > SAME_TRADE_WITHIN_MS) continue;
+    if (hasSameValues(tick, stored)) return stored;
+    if (!earliest || stored.tradedAtMs < earliest.tradedAtMs) earliest = stored;
   }
   return earliest;
 }

@@ -1,78 +1,86 @@
+import { compileFunction } from 'node:vm';
 import { BadInput, isObject, quote } from './bad-input.js';
 import { type Decimal, fits, isPositive, parseDecimal } from './decimal.js';
-import { MAX_ID_LENGTH, MAX_NAME_LENGTH } from './fields.js';
-import type { Tick } from './records.js';
+import type { FieldInfo } from './fields.js';
+import { type Tick, TICK_FIELDS } from './records.js';
 import { DAY_MS, MINUTE_MS } from './time.js';
 
-/** Ticks of one venue, symbol and id that are this close are one trade: FI reports a trade by two clocks. */
+/**
+ * Two ticks with the same venue, symbol and trade id are one trade if their times are this close. The times need not be
+ * equal, because FI stamps its stream and its history by different clocks.
+ */
 export const SAME_TRADE_WITHIN_MS = 5000;
-/** A time further ahead of our clock is stored, but says nothing about how far a feed has come. */
+/** A tick that is dated further ahead of our clock than this is stored, but it does not count as the feed's newest. */
 export const CLOCK_LEAD_MS = MINUTE_MS;
 /** How many digits a price or quantity may have on each side of the point. */
 export const TICK_DIGITS = 18;
 export const EARLIEST_TRADE_MS = Date.UTC(2000, 0, 1);
 
 const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;
-const SIDES = ['buy', 'sell'] as const;
-const ORIGINS = ['live', 'backfill'] as const;
-const DIRECTIONS = ['up', 'down', 'unchanged'] as const;
+/**
+ * Reads every field, as in `{ venue: readField(fields[0], input.venue, nowMs), ... }`. It is compiled once from the
+ * schema, as TypeBox compiles the checks of the other records, because a loop over the names is much slower per tick.
+ */
+const readFields = compileFunction(
+  `return { ${TICK_FIELDS.map(({ name }, at) => `${name}: readField(fields[${at}], input.${name}, nowMs)`).join()} };`,
+  ['readField', 'fields', 'input', 'nowMs'],
+) as (read: typeof readField, fields: typeof TICK_FIELDS, input: object, nowMs: number) => Tick;
 
-/** Checks a tick against the limits, and gives it with its decimals in plain notation. Throws BadInput. */
+/**
+ * Validates a tick and returns a copy with its decimals in plain notation, or throws BadInput. It adds limits that the
+ * published schema does not state, such as a positive price, and it accepts null for an optional field.
+ */
 export function readTick(input: unknown, nowMs: number): Tick {
   if (!isObject(input)) throw new BadInput(`a tick must be a JSON object, not ${quote(input)}`);
-  const { side, receivedAtMs, origin, direction, order1, order2, blockTrade, clientOrderId, source, status } = input;
-  return {
-    venue: text('venue', input.venue, MAX_NAME_LENGTH),
-    symbol: text('symbol', input.symbol, MAX_NAME_LENGTH),
-    tradeId: text('tradeId', input.tradeId, MAX_ID_LENGTH),
-    price: amount('price', input.price),
-    quantity: amount('quantity', input.quantity),
-    side: isAbsent(side) ? undefined : choice('side', side, SIDES),
-    tradedAtMs: time('tradedAtMs', input.tradedAtMs, nowMs),
-    receivedAtMs: isAbsent(receivedAtMs) ? undefined : time('receivedAtMs', receivedAtMs, nowMs, 0),
-    origin: isAbsent(origin) ? undefined : choice('origin', origin, ORIGINS),
-    direction: isAbsent(direction) ? undefined : choice('direction', direction, DIRECTIONS),
-    order1: isAbsent(order1) ? undefined : text('order1', order1, MAX_ID_LENGTH),
-    order2: isAbsent(order2) ? undefined : text('order2', order2, MAX_ID_LENGTH),
-    blockTrade: isAbsent(blockTrade) ? undefined : choice('blockTrade', blockTrade, [true, false]),
-    clientOrderId: isAbsent(clientOrderId) ? undefined : text('clientOrderId', clientOrderId, MAX_ID_LENGTH),
-    source: isAbsent(source) ? undefined : text('source', source, MAX_NAME_LENGTH),
-    status: isAbsent(status) ? undefined : text('status', status, MAX_NAME_LENGTH),
-  };
+  return readFields(readField, TICK_FIELDS, input, nowMs);
 }
 
 /** Whether a value can be stored as a name or an id. */
 export function isLabel(value: unknown, maxLength: number): value is string {
-  return typeof value === 'string' && value !== '' && value.length <= maxLength && !UNPRINTABLE.test(value);
+  if (typeof value !== 'string' || value === '' || value.length > maxLength) return false;
+  // Nearly every label is printable ASCII, which a loop confirms faster than the Unicode expression does.
+  return isPrintableAscii(value) || !UNPRINTABLE.test(value);
 }
 
 /** Orders trade ids: shorter first, then by bytes. That is numeric order for whole numbers. */
 export function compareIds(a: string, b: string): number {
   if (a === b) return 0;
-  if (isAscii(a) && isAscii(b)) return a.length - b.length || (a < b ? -1 : 1);
+  if (isPrintableAscii(a) && isPrintableAscii(b)) return a.length - b.length || (a < b ? -1 : 1);
   const [bytesOfA, bytesOfB] = [Buffer.from(a), Buffer.from(b)];
   return bytesOfA.length - bytesOfB.length || bytesOfA.compare(bytesOfB);
 }
 
-function isAscii(value: string): boolean {
-  for (let index = 0; index < value.length; index++) if (value.charCodeAt(index) > 127) return false;
+function isPrintableAscii(value: string): boolean {
+  for (let index = 0; index < value.length; index++) {
+    const code = value.charCodeAt(index);
+    if (code < 0x20 || code > 0x7e) return false;
+  }
   return true;
 }
 
-function isAbsent(value: unknown): value is null | undefined {
-  return value === undefined || value === null;
+function readField(field: FieldInfo, value: unknown, nowMs: number): unknown {
+  if (value !== undefined && value !== null) return readValue(field, value, nowMs);
+  if (field.isRequired) throw new BadInput(`${field.name} is missing`);
+  return undefined;
 }
 
-function text(field: string, value: unknown, maxLength: number): string {
+function readValue({ name, kind, maxLength, values }: FieldInfo, value: unknown, nowMs: number): unknown {
+  if (kind === 'name' || kind === 'id') return readLabel(name, value, maxLength);
+  if (kind === 'decimal') return readAmount(name, value);
+  if (kind === 'time') return readTime(name, value, name === 'tradedAtMs' ? EARLIEST_TRADE_MS : 0, nowMs);
+  for (const allowed of values) if (allowed === value) return allowed;
+  throw new BadInput(`${name} must be ${values.join(' or ')}, not ${quote(value)}`);
+}
+
+function readLabel(field: string, value: unknown, maxLength: number): string {
   if (isLabel(value, maxLength)) return value;
-  if (isAbsent(value) || value === '') throw new BadInput(`${field} is missing`);
+  if (value === '') throw new BadInput(`${field} is missing`);
   if (typeof value !== 'string') throw new BadInput(`${field} must be a string, not ${quote(value)}`);
   if (value.length > maxLength) throw new BadInput(`${field} is over ${maxLength} characters`);
   throw new BadInput(`${field} ${quote(value)} holds a character that cannot be printed`);
 }
 
-function amount(field: string, value: unknown): Decimal {
-  if (isAbsent(value)) throw new BadInput(`${field} is missing`);
+function readAmount(field: string, value: unknown): Decimal {
   if (typeof value !== 'string') throw new BadInput(`${field} must be a decimal in a string, not ${quote(value)}`);
   const decimal = parseDecimal(value);
   if (decimal === undefined) throw new BadInput(`${field} ${quote(value)} is not a decimal number in range`);
@@ -83,18 +91,11 @@ function amount(field: string, value: unknown): Decimal {
   return decimal;
 }
 
-function time(field: string, value: unknown, nowMs: number, earliestMs: number = EARLIEST_TRADE_MS): number {
-  if (isAbsent(value)) throw new BadInput(`${field} is missing`);
+function readTime(field: string, value: unknown, earliestMs: number, nowMs: number): number {
   if (typeof value !== 'number' || !Number.isInteger(value)) {
     throw new BadInput(`${field} must be whole Unix milliseconds, not ${quote(value)}`);
   }
   if (value < earliestMs) throw new BadInput(`${field} ${value} is before ${new Date(earliestMs).getUTCFullYear()}`);
   if (value > nowMs + DAY_MS) throw new BadInput(`${field} ${value} is more than a day ahead`);
   return value;
-}
-
-function choice<Value>(field: string, value: unknown, values: readonly Value[]): Value {
-  const found = values.find((candidate) => candidate === value);
-  if (found === undefined) throw new BadInput(`${field} must be ${values.join(' or ')}, not ${quote(value)}`);
-  return found;
 }

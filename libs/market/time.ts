@@ -3,7 +3,7 @@ export const MINUTE_MS = 60_000;
 export const HOUR_MS = 3_600_000;
 export const DAY_MS = 86_400_000;
 
-/** Both ends are included. */
+/** A range of time that includes both of its ends. */
 export interface Span {
   readonly fromMs: number;
   readonly untilMs: number;
@@ -26,7 +26,7 @@ export function hull(spans: readonly Span[]): Span {
   return spans.reduce((a, b) => ({ fromMs: Math.min(a.fromMs, b.fromMs), untilMs: Math.max(a.untilMs, b.untilMs) }));
 }
 
-/** The same instants as sorted spans that neither overlap nor touch. */
+/** Sorts the spans, and merges those that overlap or touch. */
 export function mergeSpans(spans: Iterable<Span>): Span[] {
   const merged: { fromMs: number; untilMs: number }[] = [];
   for (const { fromMs, untilMs } of [...spans].sort((a, b) => a.fromMs - b.fromMs)) {

@@ -26,14 +26,15 @@ export type AccountFeed = 'fills' | 'orders';
 
 export const TOPICS = Object.keys(schemas) as readonly Topic[];
 
-/** Every topic but `bars`, which the sink writes. */
+/** The topics that the sink consumes. It produces `bars` itself. */
 export const SINK_TOPICS: readonly Topic[] = TOPICS.filter((topic) => topic !== 'bars');
 
-/** Account data stays on topics of its own, even when it is set aside, so that ACLs can guard it. */
+/** Dead letters about account data have a topic of their own, so that Kafka ACLs can protect them. */
 export function deadLetterTopicOf(feed: string): 'dead-letters' | 'account-dead-letters' {
   return ['fills', 'orders', 'account-dead-letters'].includes(feed) ? 'account-dead-letters' : 'dead-letters';
 }
 
+/** One symbol at one venue. */
 export interface Market {
   readonly venue: string;
   readonly symbol: string;
@@ -44,7 +45,7 @@ export function messageKey(record: Partial<Market>): string {
   return `${record.venue ?? ''}:${record.symbol ?? ''}`;
 }
 
-/** A key for maps. Unlike the Kafka key it cannot be the same for two markets, as names hold no line breaks. */
+/** A key for maps. Two markets can share a Kafka key, but never this one, because a name cannot hold a line break. */
 export function marketKey({ venue, symbol }: Market): string {
   return `${venue}\n${symbol}`;
 }

@@ -2,16 +2,20 @@ import type { MinuteBar } from './bar.js';
 import { compareDecimals, type Decimal } from './decimal.js';
 import type { VenueBar } from './records.js';
 
-/** The names of the figures in which a venue's candle contradicts our bar, as far as the venue's rules allow. */
+/**
+ * The names of the fields in which a venue's candle contradicts our bar. Differences that follow from the venue's own
+ * way of building candles do not count.
+ */
 export function disagreements(ours: MinuteBar | undefined, theirs: VenueBar): string[] {
   if (ours === undefined) return theirs.volume === '0' ? [] : ['volume'];
-  const carried = theirs.opensAtPreviousClose === true;
-  // A carried-over open counts towards the high. Whether it counts towards the low is not known, so either passes.
-  const agrees = (figure: 'high' | 'low', beyond: (order: number) => boolean): boolean =>
-    ours[figure] === theirs[figure] ||
-    (carried && theirs[figure] === theirs.open && beyond(compareDecimals(theirs.open, ours[figure])));
+  const opensAtPreviousClose = theirs.opensAtPreviousClose === true;
+  // If a candle opens at the previous close, that price may also be its high. It is not known whether the venue counts
+  // it towards the low as well, so both are accepted.
+  const agrees = (field: 'high' | 'low', beyond: (order: number) => boolean): boolean =>
+    ours[field] === theirs[field] ||
+    (opensAtPreviousClose && theirs[field] === theirs.open && beyond(compareDecimals(theirs.open, ours[field])));
   const checks: Record<string, boolean> = {
-    open: carried || ours.open === theirs.open,
+    open: opensAtPreviousClose || ours.open === theirs.open,
     high: agrees('high', (order) => order > 0),
     low: agrees('low', (order) => order < 0),
     close: ours.close === theirs.close,
@@ -19,7 +23,7 @@ export function disagreements(ours: MinuteBar | undefined, theirs: VenueBar): st
     quoteVolume: sameIfGiven(ours.quoteVolume, theirs.quoteVolume),
     trades: sameIfGiven(ours.trades, theirs.trades),
   };
-  return Object.keys(checks).filter((figure) => !checks[figure]);
+  return Object.keys(checks).filter((field) => !checks[field]);
 }
 
 function sameIfGiven(ours: Decimal | number | undefined, theirs: Decimal | number | undefined): boolean {

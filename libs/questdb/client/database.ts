@@ -7,16 +7,22 @@ import { SizeLimit } from './size-limit.js';
 import { identifier } from './sql.js';
 
 const WRITE_LIMIT_LASTS_MS = 60_000;
-/** A proxy may hang up on a large body before its 413 can be read, and a slow link runs into the deadline. */
+/**
+ * A large write that gets no response this many times in a row is treated as too large. A proxy may close the
+ * connection before its 413 can be read, and on a slow network a large body runs into the deadline.
+ */
 const UNANSWERED_WRITES_TO_SPLIT = 2;
 const LARGE_WRITE_BYTES = 64 * 1024;
 
-/** Tickwell's tables in one QuestDB, under their prefix. Every call is one attempt, and ends when the signal aborts. */
+/**
+ * Reads and writes Tickwell's tables in one QuestDB, adding the configured prefix to their names. A call that fails is
+ * not retried here, except that a write that is too large is split. Every call ends when the signal aborts.
+ */
 export class Database {
   readonly #http: QuestDbHttp;
   readonly #writeLimit = new SizeLimit(Infinity, 1, WRITE_LIMIT_LASTS_MS);
   readonly #unansweredWrites = new Map<Table, number>();
-  /** Can hold a write back by rejecting. */
+  /** Is awaited before each write. If it rejects, nothing is written. */
   beforeWrite: ((table: Table) => Promise<void>) | undefined;
   onWritten: ((table: Table, rows: number) => void) | undefined;
 
@@ -31,7 +37,7 @@ export class Database {
     return this.config.tablePrefix + table.name;
   }
 
-  /** The table's name as it stands in SQL. */
+  /** The table's full name, quoted for SQL. */
   sqlName(table: Pick<Table, 'name'>): string {
     return identifier(this.nameOf(table));
   }
@@ -50,22 +56,24 @@ export class Database {
     return rows.map((cells) => toRecord(table, cells));
   }
 
-  /** A row replaces the stored one with the same key. */
+  /** Writes the rows. A row replaces a stored row that has the same DEDUP keys. */
   async append<Row>(table: Table<Row>, rows: readonly Row[]): Promise<void> {
     await this.appendLines(table, rows, [encodeLines(this.nameOf(table), table, rows)]);
   }
 
-  /** As `append`, for rows whose lines have been made already. A write that is too large goes in several requests. */
+  /**
+   * Like `append`, for rows that are already encoded as line protocol. A large write is split into several requests.
+   */
   async appendLines(table: Table, rows: readonly unknown[], lines: readonly Buffer[]): Promise<void> {
     if (rows.length === 0) return;
     await this.beforeWrite?.(table);
     let unsent = lines;
     for (let sentRows = 0; sentRows < rows.length;) {
-      const mostBytes = this.#writeLimit.bytes;
+      const maxBytes = this.#writeLimit.bytes;
       const { head, count, rest } =
-        sizeOf(unsent) <= mostBytes
+        sizeOf(unsent) <= maxBytes
           ? { head: unsent, count: rows.length - sentRows, rest: [] }
-          : firstLines(unsent, mostBytes);
+          : firstLines(unsent, maxBytes);
       try {
         await this.#write(table, head);
       } catch (error) {
@@ -81,7 +89,10 @@ export class Database {
     }
   }
 
-  /** QuestDB acknowledges and discards the rows that reach a dropped table on a connection that is still open. */
+  /**
+   * Makes later requests use new connections. Call it when a table has been replaced: on a connection that was open
+   * when the table was dropped, QuestDB acknowledges rows and then discards them.
+   */
   reconnect(): void {
     this.#http.reconnect();
   }

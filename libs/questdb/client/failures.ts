@@ -1,4 +1,7 @@
-/** Any failure that lies with QuestDB, with a table or with the way to them. Unless a subclass says more, wait and retry. */
+/**
+ * A failure of QuestDB, of a table or of the network. The caller should wait and retry, unless a subclass says
+ * otherwise.
+ */
 export class QuestDbFailure extends Error {
   override readonly name: string = 'QuestDbFailure';
 
@@ -16,16 +19,19 @@ export class QuestDbUnreachable extends QuestDbFailure {
   override readonly name: string = 'QuestDbUnreachable';
 }
 
-/** QuestDB, or a proxy in front of it, answered and said no. */
+/** QuestDB, or a proxy in front of it, responded with an error. */
 export class QuestDbRefusal extends QuestDbFailure {
   override readonly name: string = 'QuestDbRefusal';
 
   constructor(
     message: string,
     tables: readonly string[],
-    /** The request's size, what it said, or the state of the server. Only the last can pass by itself. */
+    /**
+     * What was at fault: the request's size, its content, or the state of the server. Only in the last case can the
+     * same request succeed later.
+     */
     readonly blames: 'size' | 'content' | 'state',
-    /** The line of a write that it blames, from 1. */
+    /** For a write, the number of the line that QuestDB refused, counted from 1. */
     readonly line?: number,
   ) {
     super(message, tables);
@@ -49,7 +55,7 @@ export class RowTooLarge extends RowRefused {
   override readonly name: string = 'RowTooLarge';
 }
 
-/** A table exists under one of Tickwell's names but cannot keep its promises. */
+/** A table has one of Tickwell's names, but not the columns, DEDUP keys or write-ahead log that Tickwell needs. */
 export class WrongTable extends QuestDbFailure {
   override readonly name: string = 'WrongTable';
 }

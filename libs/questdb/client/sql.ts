@@ -1,13 +1,15 @@
+// The fragments that queries are built from.
 import { isoTime, mergeSpans, type Span } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import { encodeSql } from './http.js';
 import { queryListLimit } from './size-limit.js';
 
+/** About how much of a URL one span of `duringAny` takes. */
 const SPAN_BYTES = 64;
-// Each span deepens an expression that QuestDB parses recursively.
-const MOST_SPANS = 300;
+// Each span adds a level to an OR expression, which QuestDB parses recursively.
+const MAX_SPANS = 300;
 
-/** The only way that text gets into SQL: /exec has no bind parameters. */
+/** Quotes text for SQL. All text must go through here, because QuestDB's /exec has no bind parameters. */
 export function literal(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
@@ -33,17 +35,30 @@ export function during({ fromMs, untilMs }: Span): string {
   return `ts >= ${timestamp(fromMs)} AND ts < ${timestamp(untilMs + 1)}`;
 }
 
-/** Of the ways to write several spans, only this one spares QuestDB a scan of the whole table. */
+/** A condition for several spans. With any other way of writing it, QuestDB scans the whole table. */
 export function duringAny(spans: Iterable<Span>): string {
   const terms = mergeSpans(spans).map(({ fromMs, untilMs }) => `ts IN '${isoTime(fromMs)};${untilMs - fromMs + 1}T'`);
   return `(${terms.join(' OR ')})`;
+}
+
+/** A condition for rows at exactly one of these times. */
+export function atAnyTime(timesMs: readonly number[]): string {
+  return `ts::long IN (${[...new Set(timesMs)].map(microseconds).join()})`;
+}
+
+/** The text that `atAnyTime` puts into a query for a time. */
+export function microseconds(timeMs: number): string {
+  return `${timeMs}000`;
 }
 
 export function ofMarket({ venue, symbol }: Market): string {
   return `venue = ${literal(venue)} AND symbol = ${literal(symbol)}`;
 }
 
-/** Also matches one market's symbol at another's venue, so the caller picks the rows that it asked for. */
+/**
+ * A condition for several markets. It matches every combination of their venues and symbols, so the caller must filter
+ * the rows.
+ */
 export function ofAnyMarket(markets: readonly Market[]): string {
   const venues = literals(markets.map(({ venue }) => venue));
   return `venue IN ${venues} AND symbol IN ${literals(markets.map(({ symbol }) => symbol))}`;
@@ -54,7 +69,10 @@ export function namesOf({ venue, symbol }: Market): string[] {
   return [venue, symbol];
 }
 
-/** Splits items so that the texts and spans that each part puts into a query fit one request. */
+/**
+ * Splits a list into parts that each fit into one query. `textsOf` gives the texts that an item adds to the query, and
+ * `spanOf` gives its time span. A repeated text counts once, and so do consecutive spans that `duringAny` will merge.
+ */
 export function* inQuerySizedParts<Item>(
   items: Iterable<Item>,
   textsOf: (item: Item) => readonly string[],
@@ -64,11 +82,11 @@ export function* inQuerySizedParts<Item>(
   let texts = new Set<string>();
   let bytes = 0;
   let spans = 0;
-  let growing: Span | undefined;
+  let lastSpan: Span | undefined;
   for (const item of items) {
-    if (bytes > queryListLimit.bytes || spans >= MOST_SPANS) {
+    if (bytes > queryListLimit.bytes || spans >= MAX_SPANS) {
       yield part;
-      [part, texts, bytes, spans, growing] = [[], new Set(), 0, 0, undefined];
+      [part, texts, bytes, spans, lastSpan] = [[], new Set(), 0, 0, undefined];
     }
     part.push(item);
     for (const text of textsOf(item)) {
@@ -77,10 +95,10 @@ export function* inQuerySizedParts<Item>(
     }
     const span = spanOf?.(item);
     if (!span) continue;
-    if (growing && span.fromMs <= growing.untilMs + 1 && span.untilMs >= growing.fromMs) {
-      growing = { fromMs: Math.min(growing.fromMs, span.fromMs), untilMs: Math.max(growing.untilMs, span.untilMs) };
+    if (lastSpan && span.fromMs <= lastSpan.untilMs + 1 && span.untilMs >= lastSpan.fromMs) {
+      lastSpan = { fromMs: Math.min(lastSpan.fromMs, span.fromMs), untilMs: Math.max(lastSpan.untilMs, span.untilMs) };
     } else {
-      growing = span;
+      lastSpan = span;
       bytes += SPAN_BYTES;
       spans++;
     }
@@ -88,7 +106,7 @@ export function* inQuerySizedParts<Item>(
   if (part.length > 0) yield part;
 }
 
-/** With its comma, and its quotes, which Node's URL parser turns into three bytes each. */
+/** The bytes that a text takes in a URL, with its comma and its quotes. Node encodes each quote as three bytes. */
 function encodedLength(text: string): number {
   return /^\w*$/.test(text) ? text.length + 7 : encodeSql(literal(text)).replaceAll("'", '%27').length + 1;
 }

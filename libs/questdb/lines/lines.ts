@@ -1,17 +1,24 @@
+// Encodes rows as QuestDB's line protocol (ILP), in which each row is one line:
+//
+//   ticks,venue=ndax,symbol=BTCCAD trade_id="17",price=101.5d,quantity=2d 1700000000000000t
 import { createBuffer, SenderOptions } from '@questdb/nodejs-client';
 import type { Column, Table } from '../schema/table.js';
 
-// The address is never used: only the client's buffer is, not its transport.
+// Only the client's encoder is used, so this address is never contacted. The client's transports discard the rows of a
+// request that fails, so `QuestDbHttp` sends the lines instead.
 const buffer = createBuffer(new SenderOptions(`http::addr=localhost;protocol_version=3;max_buf_size=${2 ** 30}`));
 
-/** Any table's rows as line protocol, one line each. A field that is left out becomes null. */
-export function encodeLines<Row>(name: string, { columns }: Table<Row>, rows: readonly Row[]): Buffer {
+/** Groups a table's columns as a line has them: first the symbols, then the other values, and last the timestamp. */
+export function lineLayout({ columns }: Table): { symbols: Column[]; values: Column[]; designated: Column } {
   const [designated, ...others] = columns as [Column, ...Column[]];
-  // The protocol wants symbols before all other columns.
-  const ordered = [
-    ...others.filter(({ type }) => type === 'SYMBOL'),
-    ...others.filter(({ type }) => type !== 'SYMBOL'),
-  ];
+  const symbols = others.filter(({ type }) => type === 'SYMBOL');
+  return { symbols, values: others.filter(({ type }) => type !== 'SYMBOL'), designated };
+}
+
+/** Encodes rows for the table with this full name. A field that is undefined is stored as null. */
+export function encodeLines<Row>(name: string, table: Table<Row>, rows: readonly Row[]): Buffer {
+  const { symbols, values, designated } = lineLayout(table);
+  const ordered = [...symbols, ...values];
   buffer.reset();
   for (const row of rows as readonly Record<string, unknown>[]) {
     buffer.table(name);
@@ -35,19 +42,19 @@ function append({ name, type }: Column, value: unknown): void {
 
 const [LINE_FEED, BACKSLASH] = [0x0a, 0x5c];
 
-/** Takes as many lines as fit the size, but at least one. Each piece must hold whole lines. */
+/** Splits off as many lines as fit into `maxBytes`, but at least one. Each piece must hold whole lines. */
 export function firstLines(
   pieces: readonly Buffer[],
-  mostBytes: number,
+  maxBytes: number,
 ): { head: Buffer[]; count: number; rest: Buffer[] } {
   let [count, bytes] = [0, 0];
   for (const [index, piece] of pieces.entries()) {
     for (let start = 0; start < piece.length; count++) {
       let end = piece.indexOf(LINE_FEED, start) + 1;
-      // A line feed inside a value is escaped. One that ends a line follows a timestamp.
+      // A line feed after a backslash is part of a value. The one that ends a line always follows a timestamp.
       while (piece[end - 2] === BACKSLASH) end = piece.indexOf(LINE_FEED, end) + 1;
       bytes += end - start;
-      if (count > 0 && bytes > mostBytes) {
+      if (count > 0 && bytes > maxBytes) {
         const head = [...pieces.slice(0, index), piece.subarray(0, start)];
         return { head, count, rest: [piece.subarray(start), ...pieces.slice(index + 1)] };
       }
@@ -61,7 +68,7 @@ const PARTS = /^((?:\\.|[^ \\])*) (.*) (\w+)\n$/s;
 const SYMBOL = /,(\w+)=((?:\\.|[^,\\])*)/gs;
 const FIELD = /(\w+)=("(?:\\.|[^"\\])*"|[^,]*)/gs;
 
-/** The row that `encodeLines` made this line of. */
+/** The reverse of `encodeLines`, for one line. */
 export function decodeLine<Row>({ columns }: Table<Row>, line: string): Row {
   const [, symbols = '', fields = '', time] = PARTS.exec(line) ?? [];
   const pairs = [...symbols.matchAll(SYMBOL), ...fields.matchAll(FIELD)];

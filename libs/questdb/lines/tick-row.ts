@@ -3,7 +3,10 @@ import type { Tick } from '../../market/records.js';
 import { TICKS } from '../schema/tables.js';
 import { encodeLines } from './lines.js';
 
-/** A valid tick as the sink needs it: the figures that make bars, and its line for QuestDB, which is part of `bytes`. */
+/**
+ * A valid tick as the sink holds it: the values that bars are built from, and its line of line protocol. The line is
+ * the range from `start` to `end` of `bytes`, a buffer that many rows may share.
+ */
 export interface TickRow extends Trade {
   readonly isLive: boolean;
   readonly bytes: Buffer;
@@ -11,7 +14,7 @@ export interface TickRow extends Trade {
   readonly end: number;
 }
 
-/** The general way to a row, for any tick that `readTick` has passed. */
+/** Makes the row of any tick that `readTick` has accepted. `TickScanner` is the fast path for the usual ones. */
 export function toTickRow(table: string, tick: Tick): TickRow {
   const bytes = encodeLines(table, TICKS, [tick]);
   const { venue, symbol, tradeId, tradedAtMs, price, quantity, side } = toTrade(tick);
@@ -19,7 +22,7 @@ export function toTickRow(table: string, tick: Tick): TickRow {
   return { venue, symbol, tradeId, tradedAtMs, price, quantity, side, isLive, bytes, start: 0, end: bytes.length };
 }
 
-/** The rows' lines, in as few pieces as possible and without copying them. */
+/** The rows' lines, without copying them. Lines that are adjacent in one buffer are returned as one piece. */
 export function linesOf(rows: readonly TickRow[]): Buffer[] {
   const pieces: Buffer[] = [];
   let first = rows[0];

@@ -1,63 +1,66 @@
-import { MAX_ID_LENGTH } from '../../market/fields.js';
+import { type FieldInfo, MAX_ID_LENGTH } from '../../market/fields.js';
+import { type Tick, TICK_FIELDS } from '../../market/records.js';
 import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/tick.js';
 import { DAY_MS } from '../../market/time.js';
+import type { Column } from '../schema/table.js';
+import { TICKS } from '../schema/tables.js';
+import { lineLayout } from './lines.js';
 import type { TickRow } from './tick-row.js';
 
+/** How to find one field in a JSON message, and how to write it into a line. */
 interface Field {
-  /** As it stands in the message, up to its value. */
+  readonly name: string;
+  /** The JSON that precedes the value, such as `"price":"`. */
   readonly key: Buffer;
-  /** What goes before and after its value in the line. */
+  /** The line protocol that precedes and follows the value, such as `,price=` and `d`. */
   readonly before: Buffer;
   readonly after: Buffer;
   readonly isTime: boolean;
   readonly choices: readonly Buffer[] | undefined;
-  /** Where its value is in the message in hand. */
+  /** Where the value is in the message that is being scanned. Both are zero if the message lacks the field. */
   start: number;
   end: number;
 }
 
-function field(name: string, before: string, after: string = '', choices?: string[]): Field {
-  const isTime = name.endsWith('Ms');
-  const key = Buffer.from(`"${name}":${isTime ? '' : '"'}`);
-  const bytes = (text: string): Buffer => Buffer.from(text);
-  return { key, before: bytes(before), after: bytes(after), isTime, choices: choices?.map(bytes), start: 0, end: 0 };
-}
+const LINE = lineLayout(TICKS);
+const IN_MESSAGE_ORDER = TICK_FIELDS.filter(canScan).map(toField);
+const IN_LINE_ORDER = [...LINE.symbols, ...LINE.values, LINE.designated].flatMap((column) =>
+  IN_MESSAGE_ORDER.filter(({ name }) => name === column.field),
+);
 
-const VENUE = field('venue', ',venue=');
-const SYMBOL = field('symbol', ',symbol=');
-const ID = field('tradeId', ' trade_id="', '"');
-const PRICE = field('price', ',price=', 'd');
-const QUANTITY = field('quantity', ',quantity=', 'd');
-const SIDE = field('side', ',side=', '', ['buy', 'sell']);
-const TRADED = field('tradedAtMs', ' ', '000t\n');
-const RECEIVED = field('receivedAtMs', ',received_at=', '000t');
-const ORIGIN = field('origin', ',origin=', '', ['live', 'backfill']);
-const DIRECTION = field('direction', ',direction=', '', ['up', 'down', 'unchanged']);
-const ORDERS = [field('order1', ',order1="', '"'), field('order2', ',order2="', '"')];
-const FI = [field('source', ',source='), field('status', ',status=')];
-const IN_MESSAGE = [VENUE, SYMBOL, ID, PRICE, QUANTITY, SIDE, TRADED, RECEIVED, ORIGIN, DIRECTION, ...ORDERS, ...FI];
-const IN_LINE = [VENUE, SYMBOL, SIDE, ORIGIN, DIRECTION, ...FI, ID, PRICE, QUANTITY, RECEIVED, ...ORDERS, TRADED];
+const VENUE = fieldNamed('venue');
+const SYMBOL = fieldNamed('symbol');
+const ID = fieldNamed('tradeId');
+const PRICE = fieldNamed('price');
+const QUANTITY = fieldNamed('quantity');
+const SIDE = fieldNamed('side');
+const TRADED = fieldNamed('tradedAtMs');
+const RECEIVED = fieldNamed('receivedAtMs');
+const ORIGIN = fieldNamed('origin');
 
 const [QUOTE, COMMA, POINT, ZERO, NINE, OPEN, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x39, 0x7b, 0x7d];
-/** The bytes that mean themselves both in JSON and in line protocol. */
+/** Marks the bytes that need no escaping, either in JSON or in line protocol. */
 const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
   Number(/[!-~]/.test(String.fromCharCode(code)) && !'",=\\'.includes(String.fromCharCode(code))),
 );
 /** Whole numbers of this many digits are exact as JavaScript numbers. */
-const MOST_DIGITS = 15;
-const UNITS_PER_PLACE = Array.from({ length: MOST_DIGITS }, (_, places) => 10n ** BigInt(TICK_DIGITS - places));
+const MAX_DIGITS = 15;
+const UNITS_PER_PLACE = Array.from({ length: MAX_DIGITS }, (_, places) => 10n ** BigInt(TICK_DIGITS - places));
+/** Lines are written one after another into buffers of this size, which saves an allocation for every tick. */
 const SLAB_BYTES = 1024 * 1024;
-const LONGEST_LINE_BYTES = 4096;
-const NAME_SLOTS = 4096;
+const MAX_LINE_BYTES = 4096;
+const NAME_CACHE_SLOTS = 4096;
 
 /**
- * The fast path from a Kafka message to a row: it copies the bytes of the values straight into the line. It takes
- * compact JSON whose values need no escaping or normalising, and gives exactly what `readTick` and `toTickRow` would.
- * For any other message, valid or not, it gives nothing.
+ * The sink's fast path from a Kafka message to a row. It does not parse the JSON, but copies the bytes of each value
+ * straight into the line.
+ *
+ * It accepts only compact JSON whose values need no escaping or normalising, and then returns exactly what `readTick`
+ * and `toTickRow` would. For any other message, valid or not, it returns undefined, and the caller uses those two.
  */
 export class TickScanner {
   readonly #table: Buffer;
-  readonly #names: (string | undefined)[] = new Array<string | undefined>(NAME_SLOTS).fill(undefined);
+  readonly #names: (string | undefined)[] = new Array<string | undefined>(NAME_CACHE_SLOTS).fill(undefined);
   #slab: Buffer = Buffer.alloc(0);
   #used = 0;
 
@@ -73,20 +76,19 @@ export class TickScanner {
     if (tradedAtMs < EARLIEST_TRADE_MS || tradedAtMs > latestMs || timeOf(message, RECEIVED) > latestMs)
       return undefined;
 
-    if (this.#used + LONGEST_LINE_BYTES > this.#slab.length)
-      [this.#slab, this.#used] = [Buffer.allocUnsafe(SLAB_BYTES), 0];
+    if (this.#used + MAX_LINE_BYTES > this.#slab.length) [this.#slab, this.#used] = [Buffer.allocUnsafe(SLAB_BYTES), 0];
     const [bytes, start] = [this.#slab, this.#used];
     let end = copy(this.#table, 0, this.#table.length, bytes, start);
-    for (const each of IN_LINE) {
-      if (each.end === 0) continue;
-      end = copy(each.before, 0, each.before.length, bytes, end);
-      end = copy(message, each.start, each.end, bytes, end);
-      end = copy(each.after, 0, each.after.length, bytes, end);
+    for (const field of IN_LINE_ORDER) {
+      if (field.end === 0) continue;
+      end = copy(field.before, 0, field.before.length, bytes, end);
+      end = copy(message, field.start, field.end, bytes, end);
+      end = copy(field.after, 0, field.after.length, bytes, end);
     }
     this.#used = end;
     return {
-      venue: this.#nameOf(message, VENUE),
-      symbol: this.#nameOf(message, SYMBOL),
+      venue: this.#intern(message, VENUE),
+      symbol: this.#intern(message, SYMBOL),
       tradeId: message.toString('latin1', ID.start, ID.end),
       tradedAtMs,
       price,
@@ -99,10 +101,10 @@ export class TickScanner {
     };
   }
 
-  /** The same string for the same name, which spares making it and then hashing it for every tick. */
-  #nameOf(message: Buffer, { start, end }: Field): string {
+  /** Returns a cached string for a venue or symbol, so that V8 need not create and hash a new one for every tick. */
+  #intern(message: Buffer, { start, end }: Field): string {
     let slot = 0;
-    for (let at = start; at < end; at++) slot = (slot * 31 + (message[at] ?? 0)) % NAME_SLOTS;
+    for (let at = start; at < end; at++) slot = (slot * 31 + (message[at] ?? 0)) % NAME_CACHE_SLOTS;
     const name = this.#names[slot];
     let isSame = name?.length === end - start;
     for (let at = start; isSame && at < end; at++) isSame = name?.charCodeAt(at - start) === message[at];
@@ -110,18 +112,59 @@ export class TickScanner {
   }
 }
 
-/** Notes where each field's value is. Keys may come in any order, but are looked for in the usual one. */
+/** Whether the scanner validates this field in full. A message with any other field takes the general path. */
+function canScan({ name, kind, maxLength }: FieldInfo): boolean {
+  if (kind === 'name' || kind === 'id') return maxLength >= MAX_ID_LENGTH;
+  return kind === 'oneOf' || ['price', 'quantity', 'tradedAtMs', 'receivedAtMs'].includes(name);
+}
+
+function toField({ name, kind, values }: FieldInfo): Field {
+  const column = TICKS.columns.find(({ field }) => field === name);
+  if (!column) throw new Error(`the ticks table has no column for ${name}`);
+  const [before, after] = textAroundValue(column);
+  return {
+    name,
+    key: Buffer.from(kind === 'time' ? `"${name}":` : `"${name}":"`),
+    before: Buffer.from(before),
+    after: Buffer.from(after),
+    isTime: kind === 'time',
+    choices: kind === 'oneOf' ? values.map((value) => Buffer.from(String(value))) : undefined,
+    start: 0,
+    end: 0,
+  };
+}
+
+/** A line has times in microseconds, hence the three zeros. */
+function textAroundValue(column: Column): [before: string, after: string] {
+  if (column === LINE.designated) return [' ', '000t\n'];
+  // A space ends the symbols. The first value is the trade id, which every tick has.
+  const before = `${column === LINE.values[0] ? ' ' : ','}${column.name}=`;
+  if (column.type === 'SYMBOL') return [before, ''];
+  if (column.type === 'VARCHAR') return [`${before}"`, '"'];
+  return [before, column.type === 'TIMESTAMP' ? '000t' : 'd'];
+}
+
+function fieldNamed(name: keyof Tick): Field {
+  const field = IN_MESSAGE_ORDER.find((each) => each.name === name);
+  if (!field) throw new Error(`the scanner does not take ${name}`);
+  return field;
+}
+
+/**
+ * Sets `start` and `end` of every field, and returns false if the message is not one for the fast path. Keys may come
+ * in any order, but the search is quickest if they follow the schema's.
+ */
 function findValues(message: Buffer): boolean {
-  for (const each of IN_MESSAGE) each.start = each.end = 0;
+  for (const field of IN_MESSAGE_ORDER) field.start = field.end = 0;
   let at = 0;
   let next = 0;
   while (message[at] === (at === 0 ? OPEN : COMMA)) {
     at++;
     let found: Field | undefined;
-    for (let tries = 0; !found && tries < IN_MESSAGE.length; tries++) {
-      const candidate = IN_MESSAGE[next];
-      next = (next + 1) % IN_MESSAGE.length;
-      if (candidate && holdsAt(message, at, candidate.key)) found = candidate;
+    for (let tries = 0; !found && tries < IN_MESSAGE_ORDER.length; tries++) {
+      const candidate = IN_MESSAGE_ORDER[next];
+      if (++next === IN_MESSAGE_ORDER.length) next = 0;
+      if (candidate && matchesAt(message, at, candidate.key)) found = candidate;
     }
     if (found?.end !== 0) return false;
     const start = (at += found.key.length);
@@ -137,11 +180,11 @@ function findValues(message: Buffer): boolean {
 }
 
 function isOneOf(message: Buffer, { start, end }: Field, choices: readonly Buffer[]): boolean {
-  for (const choice of choices) if (choice.length === end - start && holdsAt(message, start, choice)) return true;
+  for (const choice of choices) if (choice.length === end - start && matchesAt(message, start, choice)) return true;
   return false;
 }
 
-/** Nothing unless the value is above zero, short, and in plain notation without padding. */
+/** The scaled integer of a decimal. It is undefined unless the decimal is positive, short, and in plain notation. */
 function unitsOf(message: Buffer, { start, end }: Field): bigint | undefined {
   let [digits, point] = [0, -1];
   for (let at = start; at < end; at++) {
@@ -153,7 +196,7 @@ function unitsOf(message: Buffer, { start, end }: Field): bigint | undefined {
   const places = point < 0 ? 0 : end - point - 1;
   const isPadded =
     (message[start] === ZERO && point !== start + 1) || (point >= 0 && (places === 0 || message[end - 1] === ZERO));
-  if (digits === 0 || isPadded || end - start > MOST_DIGITS) return undefined;
+  if (digits === 0 || isPadded || end - start > MAX_DIGITS) return undefined;
   return BigInt(digits) * (UNITS_PER_PLACE[places] ?? 0n);
 }
 
@@ -167,12 +210,12 @@ function isDigit(code: number): boolean {
   return code >= ZERO && code <= NINE;
 }
 
-function holdsAt(message: Buffer, start: number, bytes: Buffer): boolean {
+function matchesAt(message: Buffer, start: number, bytes: Buffer): boolean {
   for (let at = 0; at < bytes.length; at++) if (message[start + at] !== bytes[at]) return false;
   return true;
 }
 
-/** For a few bytes this is quicker than Buffer's own copy. */
+/** Returns where the copy ends in the target. For a few bytes, this loop is faster than `Buffer.copy`. */
 function copy(source: Buffer, start: number, end: number, target: Buffer, targetStart: number): number {
   let to = targetStart;
   for (let at = start; at < end; at++) target[to++] = source[at] ?? 0;

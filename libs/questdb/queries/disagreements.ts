@@ -13,10 +13,11 @@ import { readUnfilledGaps } from './stored-gaps.js';
 
 export interface Disagreement {
   readonly candle: VenueBar;
+  /** The names of the fields that differ. */
   readonly figures: readonly string[];
 }
 
-/** The venue's candles that contradict our bars, leaving out minutes that the gap ledger already names. */
+/** Finds the venue's candles that contradict our stored bars. It skips the minutes that overlap an open or lost gap. */
 export async function findDisagreements(database: Database, candles: readonly VenueBar[]): Promise<Disagreement[]> {
   const ours = new Map((await selectMinutes(database, BARS, candles)).map((bar) => [minuteKey(bar), bar]));
   const differing = candles
@@ -38,14 +39,17 @@ export async function findDisagreements(database: Database, candles: readonly Ve
   return unexplained.filter(({ candle }) => !shifted.has(candle));
 }
 
-/** The candles whose volume could come from our ticks if those near the minute's edges moved across them. */
+/**
+ * Some venues time their candles by another clock than their trades, which can move a trade into the next or the
+ * previous minute. This returns the candles whose volume could result from our ticks in that way.
+ */
 async function explainedByClock(database: Database, candles: readonly VenueBar[]): Promise<Set<VenueBar>> {
   const explained = new Set<VenueBar>();
-  const reach = (candle: VenueBar): Span => widen(minuteSpan(candle.startMs), SAME_TRADE_WITHIN_MS);
+  const widenedMinute = (candle: VenueBar): Span => widen(minuteSpan(candle.startMs), SAME_TRADE_WITHIN_MS);
   for (const part of minutePages(candles)) {
     const rows = await database.query<[string, string, number, string]>(
       `SELECT venue, symbol, ${asMs(`timestamp_floor('${SAME_TRADE_WITHIN_MS / 1000}s', ts)`)}, sum(quantity) ` +
-        `FROM ${database.sqlName(TICKS)} WHERE ${duringAny(part.map(reach))} AND ${ofAnyMarket(part)}`,
+        `FROM ${database.sqlName(TICKS)} WHERE ${duringAny(part.map(widenedMinute))} AND ${ofAnyMarket(part)}`,
     );
     const slices = new Map(rows.map(([venue, symbol, startMs, sum]) => [minuteKey({ venue, symbol, startMs }), sum]));
     for (const candle of part) {
@@ -56,10 +60,10 @@ async function explainedByClock(database: Database, candles: readonly VenueBar[]
         }
         return fromUnits(units, TICK_DIGITS);
       };
-      const least = volumeIn(widen(minuteSpan(candle.startMs), -SAME_TRADE_WITHIN_MS));
-      const most = volumeIn(reach(candle));
-      const between = compareDecimals(least, candle.volume) <= 0 && compareDecimals(candle.volume, most) <= 0;
-      if (between && least !== most) explained.add(candle);
+      const minVolume = volumeIn(widen(minuteSpan(candle.startMs), -SAME_TRADE_WITHIN_MS));
+      const maxVolume = volumeIn(widenedMinute(candle));
+      const between = compareDecimals(minVolume, candle.volume) <= 0 && compareDecimals(candle.volume, maxVolume) <= 0;
+      if (between && minVolume !== maxVolume) explained.add(candle);
     }
   }
   return explained;

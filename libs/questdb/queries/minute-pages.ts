@@ -3,28 +3,36 @@ import { type Market, marketKey } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
 import { inQuerySizedParts, namesOf } from '../client/sql.js';
 
-type MarketMinute = Market & { readonly startMs: number };
+/** One minute of one market. */
+export interface Minute extends Market {
+  readonly startMs: number;
+}
 
-const MOST_WANTED = 2000;
+const MAX_ITEMS_PER_PAGE = 2000;
 /** QuestDB scans every market's rows in a page's minutes, so this bounds the time that one query takes. */
-const MOST_MINUTES = 250;
-/** Any page may match this many minutes that are not wanted, as one more query would cost more. */
+const MAX_MINUTES_PER_PAGE = 250;
+/** A page may always match this many unwanted minutes, because reading them is cheaper than another query. */
 const SPARE_MATCHES = 100;
-/** Where markets trade in different minutes, most of what a page of several minutes matches does not exist. */
+/**
+ * A page that is filled in time order may match this many minutes for each wanted one. Markets often trade in different
+ * minutes, so most of those matches have no rows.
+ */
 const MATCHES_PER_WANTED_BY_TIME = 4;
 /** A query takes about as long as reading this many more rows. */
 const ROWS_PER_QUERY = 1000;
 
 /**
- * Splits markets' minutes into pages of one query each. Such a query names some markets and some minutes, and matches
- * all their combinations, so a page ends before it would match many that are not wanted. A few markets with many
- * minutes cost least when they are taken market by market, and many markets when taken minute by minute.
+ * Splits a list of minutes into pages, each of which is read with one query.
+ *
+ * A query lists venues, symbols and times, and so matches every combination of them. A page therefore ends before it
+ * would match too many minutes that were not asked for. Filling pages market by market suits a few markets with many
+ * minutes, and filling them in time order suits many markets. This tries both and takes the cheaper.
  */
-export function minutePages<Item extends MarketMinute>(items: readonly Item[]): Item[][] {
+export function minutePages<Item extends Minute>(items: readonly Item[]): Item[][] {
   const inOrder = inTimeOrder(items);
-  const byTime = cut(inOrder, MATCHES_PER_WANTED_BY_TIME);
+  const byTime = fillPages(inOrder, MATCHES_PER_WANTED_BY_TIME);
   const markets = [...groupBy(inOrder, marketKey).values()].sort((a, b) => b.length - a.length);
-  const byMarket = cut(markets.flat(), 1);
+  const byMarket = fillPages(markets.flat(), 1);
   const costOf = (pages: readonly Page<Item>[]): number =>
     pages.reduce((rows, page) => rows + ROWS_PER_QUERY + page.matches, 0);
   return (costOf(byTime) <= costOf(byMarket) ? byTime : byMarket).flatMap((page) => [
@@ -32,16 +40,16 @@ export function minutePages<Item extends MarketMinute>(items: readonly Item[]): 
   ]);
 }
 
-/** A query for ticks may list the minutes by number as well as by span. */
-function textsOf(item: MarketMinute): string[] {
+/** Includes the minute's number, because `ticksInSlots` may list that as well as the span. */
+function textsOf(item: Minute): string[] {
   return [...namesOf(item), String(item.startMs / MINUTE_MS)];
 }
 
-function inTimeOrder<Item extends MarketMinute>(items: readonly Item[]): Item[] {
+function inTimeOrder<Item extends Minute>(items: readonly Item[]): Item[] {
   return items.toSorted((a, b) => a.startMs - b.startMs);
 }
 
-function cut<Item extends MarketMinute>(items: readonly Item[], matchesPerWanted: number): Page<Item>[] {
+function fillPages<Item extends Minute>(items: readonly Item[], matchesPerWanted: number): Page<Item>[] {
   const pages: Page<Item>[] = [];
   for (const item of items) {
     let page = pages.at(-1);
@@ -51,7 +59,7 @@ function cut<Item extends MarketMinute>(items: readonly Item[], matchesPerWanted
   return pages;
 }
 
-class Page<Item extends MarketMinute> {
+class Page<Item extends Minute> {
   readonly items: Item[] = [];
   readonly #venues = new Set<string>();
   readonly #symbols = new Set<string>();
@@ -65,7 +73,11 @@ class Page<Item extends MarketMinute> {
     const wanted = this.items.length + 1;
     const minutes = sizeWith(this.#minutes, startMs);
     const matches = sizeWith(this.#venues, venue) * sizeWith(this.#symbols, symbol) * minutes;
-    return wanted <= MOST_WANTED && minutes <= MOST_MINUTES && matches <= matchesPerWanted * wanted + SPARE_MATCHES;
+    return (
+      wanted <= MAX_ITEMS_PER_PAGE &&
+      minutes <= MAX_MINUTES_PER_PAGE &&
+      matches <= matchesPerWanted * wanted + SPARE_MATCHES
+    );
   }
 
   add(item: Item): void {

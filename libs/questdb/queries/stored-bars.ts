@@ -1,4 +1,5 @@
-import { BarFold, compareEdges, type Edge, type Totals, type Trade } from '../../market/bar.js';
+// Reads stored bars, and rebuilds bars from the stored ticks.
+import { BarFold, compareByTimeAndId, type PricePoint, type Totals, type Trade } from '../../market/bar.js';
 import { type Decimal, parseDecimal, toUnits } from '../../market/decimal.js';
 import { TICK_DIGITS } from '../../market/tick.js';
 import { minuteOf, minuteSpan, type Span } from '../../market/time.js';
@@ -18,31 +19,31 @@ import {
 } from '../client/sql.js';
 import type { Table } from '../schema/table.js';
 import { BARS, TICKS } from '../schema/tables.js';
-import { minutePages } from './minute-pages.js';
+import { type Minute, minutePages } from './minute-pages.js';
 import { readTrades } from './stored-ticks.js';
 import { readEdgeMs } from './stored-times.js';
 import { ticksInMinutes, ticksInSlots } from './tick-scans.js';
 
-export interface Minute extends Market {
-  readonly startMs: number;
-}
+export type { Minute };
 
+/** `ticks` runs from the time of the minute's first tick to that of its last. */
 type SummedMinute = Totals & { readonly ticks: Span };
 type SumsRow = [string, string, number, string, string, string, string | null, string | null, ...number[]];
 
 const MINUTE = asMs("timestamp_floor('m', ts)");
-/** Up to this many ticks a minute, reading them all is quicker than naming the first and the last of each. */
+/** With at most this many ticks a minute, reading them all is faster than asking for each minute's first and last. */
 const FEW_TICKS_PER_MINUTE = 3;
 
 export function minuteKey(minute: Minute): string {
   return `${marketKey(minute)}\n${minute.startMs}`;
 }
 
-/** The bars that the stored ticks give for these minutes. A minute without ticks has none. */
+/** Builds the bars of these minutes from the stored ticks. A minute without ticks gets no bar. */
 export function foldMinutes(database: Database, minutes: readonly Minute[]): Promise<BarFold[]> {
   return inMinutes(minutes, async (page) => foldWhere(database, await ticksInMinutes(database, page)));
 }
 
+/** Reads the rows of these minutes from a table of bars. */
 export function selectMinutes<Row extends Minute>(
   database: Database,
   table: Table<Row>,
@@ -60,29 +61,32 @@ export function readTradesIn(database: Database, minutes: readonly Minute[]): Pr
 }
 
 /**
- * The bars of the ticks that match; the condition must select whole minutes. QuestDB sums, but the open and the close
- * are picked here: its first() and last() go by the order of storage, not by trade id.
+ * Builds bars from the ticks that match a condition, which must select whole minutes. QuestDB computes the totals, but
+ * the open and the close are picked here. QuestDB's first() and last() order the ticks of one millisecond as they were
+ * stored, and a backfill changes that order.
  */
 export async function foldWhere(database: Database, where: string): Promise<BarFold[]> {
   const summed = await sumWhere(database, where);
-  const edges = await readEdges(database, where, summed);
-  const edgesAt = groupBy(edges.sort(compareEdges), (edge) => minuteKey({ ...edge, startMs: edge.tradedAtMs }));
+  const points = await readOpenAndCloseTicks(database, where, summed);
+  const pointsAt = groupBy(points.sort(compareByTimeAndId), (point) =>
+    minuteKey({ ...point, startMs: point.tradedAtMs }),
+  );
   return summed.flatMap((minute) => {
-    const first = edgesAt.get(minuteKey({ ...minute, startMs: minute.ticks.fromMs }))?.[0];
-    const last = edgesAt.get(minuteKey({ ...minute, startMs: minute.ticks.untilMs }))?.at(-1);
-    // They are gone only if the minute has expired between the two queries.
+    const first = pointsAt.get(minuteKey({ ...minute, startMs: minute.ticks.fromMs }))?.[0];
+    const last = pointsAt.get(minuteKey({ ...minute, startMs: minute.ticks.untilMs }))?.at(-1);
+    // The ticks are missing only if the TTL dropped the minute between the two queries.
     return first && last ? new BarFold(minute, first, last) : [];
   });
 }
 
-/** How many trades each of these minutes has according to its bar, and how many ticks are stored of it. */
+/** For each minute, yields the number of trades according to its stored bar, and the number of stored ticks. */
 export async function* countTrades<Wanted extends Minute>(
   database: Database,
   minutes: readonly Wanted[],
 ): AsyncGenerator<{ minute: Wanted; inBar: number; inTicks: number }> {
-  const count = async (table: Table, figure: string, where: string): Promise<Map<string, number>> => {
+  const count = async (table: Table, expression: string, where: string): Promise<Map<string, number>> => {
     const rows = await database.query<[string, string, number, number]>(
-      `SELECT venue, symbol, ${MINUTE}, ${figure} FROM ${database.sqlName(table)} WHERE ${where}`,
+      `SELECT venue, symbol, ${MINUTE}, ${expression} FROM ${database.sqlName(table)} WHERE ${where}`,
     );
     return new Map(rows.map(([venue, symbol, startMs, trades]) => [minuteKey({ venue, symbol, startMs }), trades]));
   };
@@ -96,7 +100,10 @@ export async function* countTrades<Wanted extends Minute>(
   }
 }
 
-/** The newest bars: those that may have been open, or not yet published, when another sink let go of them. */
+/**
+ * The minutes of the bars that are at most `withinMs` older than the newest. When a sink takes over from another, these
+ * are the bars that may still have been open or unpublished.
+ */
 export async function readNewestBars(database: Database, withinMs: number): Promise<Minute[]> {
   const nowMs = Date.now();
   const newestMs = (await readEdgeMs(database, BARS, 'newest', { fromMs: 0, untilMs: nowMs })) ?? nowMs;
@@ -114,7 +121,7 @@ export async function readOutermostMinutes(database: Database, end: 'min' | 'max
   return rows.map(([venue, symbol, startMs]) => ({ venue, symbol, startMs }));
 }
 
-/** Reads the minutes a page at a time. `read` may give other minutes too, which are left out. */
+/** Calls `read` for each page of the minutes, and drops any rows that it returns for other minutes. */
 export async function inMinutes<Found extends Minute>(
   minutes: readonly Minute[],
   read: (page: readonly Minute[]) => Promise<Found[]>,
@@ -131,25 +138,25 @@ function barsIn(page: readonly Minute[]): string {
   return `${duringAny(page.map(({ startMs }) => minuteSpan(startMs)))} AND ${ofAnyMarket(page)}`;
 }
 
-/** Ticks that include those of the first and the last millisecond of each summed minute. */
-async function readEdges(
+/** Reads the ticks that share a millisecond with the first or the last tick of each minute, and perhaps others. */
+async function readOpenAndCloseTicks(
   database: Database,
   where: string,
   summed: readonly SummedMinute[],
-): Promise<(Edge & Market)[]> {
-  const edges: (Edge & Market)[] = [];
+): Promise<(PricePoint & Market)[]> {
+  const points: (PricePoint & Market)[] = [];
   const read = async (condition: string): Promise<void> => {
     const rows = await database.query<[string, string, number, string, string]>(
       `SELECT venue, symbol, ${asMs('ts')}, trade_id, price FROM ${database.sqlName(TICKS)} WHERE ${condition}`,
     );
     for (const [venue, symbol, tradedAtMs, tradeId, price] of rows) {
-      edges.push({ venue, symbol, tradedAtMs, tradeId, price: toUnits(exact(price), TICK_DIGITS) });
+      points.push({ venue, symbol, tradedAtMs, tradeId, price: toUnits(toDecimal(price), TICK_DIGITS) });
     }
   };
   const ticks = summed.reduce((sum, { trades }) => sum + trades, 0);
   if (ticks > 0 && ticks <= FEW_TICKS_PER_MINUTE * summed.length) {
     await read(where);
-    return edges;
+    return points;
   }
   const instants = summed
     .flatMap(({ venue, symbol, ticks: { fromMs, untilMs } }) =>
@@ -163,7 +170,7 @@ async function readEdges(
   )) {
     await read(await ticksInSlots(database, part, 1));
   }
-  return edges;
+  return points;
 }
 
 async function sumWhere(database: Database, where: string): Promise<SummedMinute[]> {
@@ -172,15 +179,17 @@ async function sumWhere(database: Database, where: string): Promise<SummedMinute
   } catch (error) {
     if (!isOverflow(error)) throw error;
   }
-  // One absurd minute must not stop the others, so each is asked for its quote volume alone.
+  // One minute's quote volume overflowed. Ask for each minute's separately, so that only that minute goes without.
   const summed: SummedMinute[] = [];
   for (const minute of await querySums(database, where, 'NULL')) {
-    const alone = `${duringAny([minuteSpan(minute.startMs)])} AND ${ofMarket(minute)}`;
-    const [whole = minute] = await querySums(database, alone, 'sum(price * quantity)').catch((error: unknown) => {
-      if (isOverflow(error)) return [];
-      throw error;
-    });
-    summed.push(whole);
+    const onlyThisMinute = `${duringAny([minuteSpan(minute.startMs)])} AND ${ofMarket(minute)}`;
+    const [withQuoteVolume = minute] = await querySums(database, onlyThisMinute, 'sum(price * quantity)').catch(
+      (error: unknown) => {
+        if (isOverflow(error)) return [];
+        throw error;
+      },
+    );
+    summed.push(withQuoteVolume);
   }
   return summed;
 }
@@ -197,11 +206,11 @@ async function querySums(database: Database, where: string, quoteVolume: string)
       venue,
       symbol,
       startMs,
-      high: exact(high),
-      low: exact(low),
-      volume: exact(volume),
-      quoteVolume: quote === null ? undefined : exact(quote),
-      buyVolume: withSide === trades ? exact(bought ?? '0') : undefined,
+      high: toDecimal(high),
+      low: toDecimal(low),
+      volume: toDecimal(volume),
+      quoteVolume: quote === null ? undefined : toDecimal(quote),
+      buyVolume: withSide === trades ? toDecimal(bought ?? '0') : undefined,
       trades,
       ticks: { fromMs, untilMs },
     };
@@ -212,7 +221,7 @@ function isOverflow(error: unknown): boolean {
   return error instanceof QuestDbRefusal && /overflow/i.test(error.message);
 }
 
-function exact(cell: string): Decimal {
+function toDecimal(cell: string): Decimal {
   const value = parseDecimal(cell);
   if (value === undefined) throw new Error(`QuestDB gave ${cell} for a decimal`);
   return value;

@@ -1,3 +1,4 @@
+// The queries on the `gaps` table, and on the stored ticks and dead letters that decide a gap's status.
 import type { AnchoredSpan } from '../../gaps/backfill.js';
 import type { IdRun, StoredIds } from '../../gaps/ledger/id-rows.js';
 import type { LedgerStore } from '../../gaps/ledger/ledger.js';
@@ -13,10 +14,12 @@ import { groupBy } from '../../runtime/collections.js';
 import type { Database } from '../client/database.js';
 import {
   asMs,
+  atAnyTime,
   during,
   inQuerySizedParts,
   literal,
   literals,
+  microseconds,
   namesOf,
   ofAnyMarket,
   ofMarket,
@@ -34,16 +37,16 @@ export interface GapTotals {
   readonly hasAnythingToReview: boolean;
 }
 
-/** Quotes and statistics have no history, so every reconnect loses a moment of them, and nothing can fill it. */
+/** Venues keep no history of quotes and statistics. Every reconnect leaves a gap in those that can never be filled. */
 const HAS_HISTORY = "feed NOT IN ('quotes', 'stats')";
 
-const ROWS = {
+const CONDITIONS = {
   open: "status = 'open'",
   'lost-spans': `status = 'lost' AND last_id IS NULL AND ${HAS_HISTORY}`,
   'lost-ids': "status = 'lost' AND last_id IS NOT NULL",
 };
 
-/** The figures leave out quotes and statistics. */
+/** Counts the gaps by status, for the metrics. The counts leave out gaps in quotes and statistics. */
 export async function readGapTotals(database: Database): Promise<GapTotals> {
   const groups = await database.query<[Gap['status'], boolean, number, number | null, number | null]>(
     `SELECT status, ${HAS_HISTORY}, count(), ` +
@@ -63,17 +66,18 @@ export async function readGapTotals(database: Database): Promise<GapTotals> {
 export function storedIds(database: Database): StoredIds {
   return {
     ticks: (...what) => readStoredRuns(database, ...what),
-    setAside: (...what) => readSetAsideRuns(database, ...what),
+    setAside: (...what) => readDeadLetterRuns(database, ...what),
   };
 }
 
+/** Implements on QuestDB the storage that the gap ledger in libs/gaps needs. */
 export function ledgerTables(database: Database): LedgerStore {
   return {
     ...storedIds(database),
     rowsAround: (gaps) => readGapsAround(database, gaps),
     rows: async (kind, offset, limit) => {
       await untilApplied(database, [GAPS]);
-      return database.select(GAPS, `WHERE ${ROWS[kind]} ORDER BY ts DESC LIMIT ${offset}, ${offset + limit}`);
+      return database.select(GAPS, `WHERE ${CONDITIONS[kind]} ORDER BY ts DESC LIMIT ${offset}, ${offset + limit}`);
     },
     write: (rows) => database.append(GAPS, rows),
     expiryMs: () => readExpiryMs(database),
@@ -82,7 +86,7 @@ export function ledgerTables(database: Database): LedgerStore {
   };
 }
 
-/** The open and lost gaps in ticks that overlap these spans of these markets, and perhaps a few more, by `marketKey`. */
+/** Reads the open and lost gaps in ticks that overlap these spans, by `marketKey`. It may return a few others too. */
 export async function readUnfilledGaps(
   database: Database,
   wanted: readonly (Market & Span)[],
@@ -99,7 +103,10 @@ export async function readUnfilledGaps(
   return groupBy(rows.values(), marketKey);
 }
 
-/** A venue's unfilled spans that begin within a time. Gaps in ids are left out, as the stored ticks decide those. */
+/**
+ * Reads a venue's open and lost gaps that start within a span, each with the records that are stored at its start. Gaps
+ * with a known range of ids are left out, because the stored ticks decide their status.
+ */
 export async function readAnchoredSpans(database: Database, venue: string, within: Span): Promise<AnchoredSpan[]> {
   const unfilled = `status != 'filled' AND last_id IS NULL AND ${HAS_HISTORY}`;
   const spans: AnchoredSpan[] = [];
@@ -124,11 +131,12 @@ async function readRecordsAtStart(database: Database, gap: Gap): Promise<Positio
   return fills.map((fill) => ({ id: fillStreamId(fill), timeMs }));
 }
 
+/** Reads the rows that these gap messages may change: those with the same start, and unfilled ones that overlap. */
 async function readGapsAround(database: Database, gaps: readonly Gap[]): Promise<Gap[]> {
   await untilApplied(database, [GAPS]);
   const rows: Gap[] = [];
-  for (const part of inQuerySizedParts(gaps, ({ venue, symbol, fromMs }) => [venue, symbol, `${fromMs}000`])) {
-    const times = [...new Set(part.map(({ fromMs }) => `${fromMs}000`))].join();
+  for (const part of inQuerySizedParts(gaps, ({ venue, symbol, fromMs }) => [venue, symbol, microseconds(fromMs)])) {
+    const atSameTime = atAnyTime(part.map(({ fromMs }) => fromMs));
     const { fromMs, untilMs } = hull(part.map(spanOf));
     const since = timestamp(fromMs - CLOCK_LEAD_MS);
     const overlapping = ["status != 'filled'", `(until IS NULL OR until >= ${since} OR ts >= ${since})`];
@@ -137,12 +145,13 @@ async function readGapsAround(database: Database, gaps: readonly Gap[]): Promise
       overlapping.push(`(ts <= ${until} OR until <= ${until})`);
     }
     const streams = `${ofAnyMarket(part)} AND feed IN ${literals(part.map(({ feed }) => feed))}`;
-    const where = `WHERE ${streams} AND (ts::long IN (${times}) OR (${overlapping.join(' AND ')}))`;
+    const where = `WHERE ${streams} AND (${atSameTime} OR (${overlapping.join(' AND ')}))`;
     for (const row of await database.select(GAPS, where)) rows.push(row);
   }
   return rows;
 }
 
+/** Reads the runs of consecutive trade ids between `first` and `last` that are stored as ticks. */
 async function readStoredRuns(
   database: Database,
   market: Market,
@@ -151,7 +160,7 @@ async function readStoredRuns(
   last: bigint,
 ): Promise<IdRun[]> {
   const span = { fromMs, untilMs: Math.min(untilMs, Date.now() + DAY_MS) };
-  // What follows a gap that has no end is an empty span, and starts at no time that SQL could name.
+  // The span after a gap without an end starts at a time too large for SQL. It is empty, so there is nothing to read.
   if (span.fromMs > span.untilMs) return [];
   // Within a run, an id minus its rank is constant.
   const rows = await database.query<[string, string, number, number]>(
@@ -168,8 +177,11 @@ async function readStoredRuns(
   }));
 }
 
-/** A letter is dated by our clock, at any time after its trade. */
-async function readSetAsideRuns(
+/**
+ * Reads the runs of consecutive trade ids that are stored as dead letters. The end of the span is ignored, because a
+ * dead letter is dated by our clock, at any time after its trade.
+ */
+async function readDeadLetterRuns(
   database: Database,
   market: Market,
   { fromMs }: Span,

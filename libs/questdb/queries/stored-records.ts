@@ -1,3 +1,4 @@
+// Checks whether records have reached their tables. Commands that publish records use it to confirm the result.
 import { toTrade } from '../../market/bar.js';
 import { fits } from '../../market/decimal.js';
 import type { DeadLetter, Gap, Tick } from '../../market/records.js';
@@ -6,7 +7,15 @@ import { SAME_TRADE_WITHIN_MS } from '../../market/tick.js';
 import { isoTime, type Span, widen } from '../../market/time.js';
 import { type Market, marketKey, type Topic } from '../../market/topics.js';
 import type { Database } from '../client/database.js';
-import { duringAny, inQuerySizedParts, literals, namesOf, ofAnyMarket } from '../client/sql.js';
+import {
+  atAnyTime,
+  duringAny,
+  inQuerySizedParts,
+  literals,
+  microseconds,
+  namesOf,
+  ofAnyMarket,
+} from '../client/sql.js';
 import { FILLS, ORDERS, QUOTES, STATS } from '../schema/record-tables.js';
 import { readExpiryMs } from '../schema/retention.js';
 import type { Column, Table } from '../schema/table.js';
@@ -15,9 +24,10 @@ import { findStoredTrades } from './stored-ticks.js';
 
 export type StoredTopic = Exclude<Topic, 'bars'>;
 
-/** Whether the tables hold a record. If they do not, and publishing it cannot change that, `obstacle` says why. */
+/** Whether a record is stored. */
 export interface Presence {
   readonly isStored: boolean;
+  /** Why the record cannot be stored, however often it is published. */
   readonly obstacle?: string;
 }
 
@@ -35,10 +45,10 @@ const TABLES: Record<StoredTopic, Table> = {
   'account-dead-letters': DEAD_LETTERS,
 };
 
-/** These say how a record came, which may differ from how its stored copy did. */
+/** These fields say how a record arrived. They are not compared, as the stored copy may have come another way. */
 const PROVENANCE = ['receivedAtMs', 'origin'];
 
-/** The presence of each of a topic's valid records, in their order. */
+/** Looks up valid records of one topic, and returns a result for each, in their order. */
 export async function findRecords(
   database: Database,
   topic: StoredTopic,
@@ -47,7 +57,7 @@ export async function findRecords(
   const table = TABLES[topic];
   if (table === TICKS) return findTicks(database, records as Tick[]);
   if (table === GAPS) return findGaps(database, records as Gap[]);
-  if (table === DEAD_LETTERS) return findLetters(database, records as DeadLetter[]);
+  if (table === DEAD_LETTERS) return findDeadLetters(database, records as DeadLetter[]);
   return findRows(database, table, records as Fields[], table === FILLS ? SAME_TRADE_WITHIN_MS : 0);
 }
 
@@ -56,20 +66,23 @@ async function findTicks(database: Database, ticks: readonly Tick[]): Promise<Pr
   const stored = await findStoredTrades(database, trades);
   const expiryMs = await readExpiryMs(database);
   return trades.map((trade) => {
-    const standing = stored.get(trade);
-    if (standing && hasSameValues(trade, standing)) return { isStored: true };
-    if (standing) return { isStored: false, obstacle: describeConflict(standing) };
+    const match = stored.get(trade);
+    if (match && hasSameValues(trade, match)) return { isStored: true };
+    if (match) return { isStored: false, obstacle: describeConflict(match) };
     const isExpired = trade.tradedAtMs < expiryMs;
     return { isStored: false, obstacle: isExpired ? `ticks before ${isoTime(expiryMs)} have expired` : undefined };
   });
 }
 
-/** The ledger may keep a later verdict in place of a message, and may date a gap in ids by another message. */
+/**
+ * A gap message counts as stored if its row has the same status or a later one. The row of a gap in ids is matched by
+ * its first id alone, because it may have taken its time from another message.
+ */
 async function findGaps(database: Database, gaps: readonly Gap[]): Promise<Presence[]> {
   const presences: Presence[] = [];
-  for (const part of inQuerySizedParts(gaps, (gap) => [...namesOf(gap), gap.firstId ?? '', `${gap.fromMs}000`])) {
-    const times = [...new Set(part.map(({ fromMs }) => `${fromMs}000`))].join();
-    const candidates = `ts::long IN (${times}) OR first_id IN ${literals(part.map(({ firstId = '' }) => firstId))}`;
+  for (const part of inQuerySizedParts(gaps, (gap) => [...namesOf(gap), gap.firstId ?? '', microseconds(gap.fromMs)])) {
+    const firstIds = literals(part.map(({ firstId = '' }) => firstId));
+    const candidates = `${atAnyTime(part.map(({ fromMs }) => fromMs))} OR first_id IN ${firstIds}`;
     const rows = await database.select(GAPS, `WHERE ${ofAnyMarket(part)} AND (${candidates})`);
     for (const gap of part) {
       const isItsRow = (row: Gap): boolean =>
@@ -86,7 +99,7 @@ async function findGaps(database: Database, gaps: readonly Gap[]): Promise<Prese
   return presences;
 }
 
-async function findLetters(database: Database, letters: readonly DeadLetter[]): Promise<Presence[]> {
+async function findDeadLetters(database: Database, letters: readonly DeadLetter[]): Promise<Presence[]> {
   const stored = new Set<string>();
   for (const part of inQuerySizedParts(letters, ({ id }) => [id])) {
     const ids = literals(part.map(({ id }) => id));

@@ -1,3 +1,4 @@
+// Reads stored ticks, chiefly so that the sink can tell whether an incoming tick is a duplicate.
 import type { Trade } from '../../market/bar.js';
 import { toUnits } from '../../market/decimal.js';
 import { type KeptTrade, standingTrade } from '../../market/repeats.js';
@@ -19,13 +20,13 @@ import {
 } from '../client/sql.js';
 import { TICKS } from '../schema/tables.js';
 import { readEdgeMs } from './stored-times.js';
-import { isWorthScanning, LONGEST_BRIDGE_MS } from './tick-scans.js';
+import { isWorthScanning, MAX_JOIN_DISTANCE_MS } from './tick-scans.js';
 
-/** Where a market's stored ticks end. */
+/** Where a market's stored ticks end. A tick that is later than this cannot be a duplicate of a stored one. */
 export interface Frontier {
   /** No tick is stored at this time or later, other than in `aheadMinutes`. */
   readonly emptyFromMs: number;
-  /** The minutes that hold ticks dated ahead of the clock. */
+  /** The starts of the minutes that hold ticks dated more than `CLOCK_LEAD_MS` in the future. */
   readonly aheadMinutes: readonly number[];
 }
 
@@ -37,14 +38,15 @@ interface Run {
   untilMs: number;
 }
 
-// Bounds the scan when a sink starts far behind the table's newest tick, as it does after a rewind.
-const LONGEST_LOOK_BACK_MS = 6 * HOUR_MS;
+// This limits the scan when a sink starts far behind the table's newest tick, as it does after a rewind.
+const MAX_LOOK_BACK_MS = 6 * HOUR_MS;
 
-const REPLAY_TICKS = 50;
-/** So many of the longest names still fit a request line. */
+/** A run with fewer ticks than this is always looked up by id. */
+const MIN_TICKS_TO_READ_BY_SPAN = 50;
+/** This many runs fit into one query even if their venues and symbols have the longest names allowed. */
 const RUNS_PER_QUERY = 8;
 
-/** The frontier of each market, by its key. Nothing before `fromMs` is looked at. */
+/** Reads where each market's stored ticks end, by `marketKey`. It does not look at ticks before `fromMs`. */
 export async function readFrontiers(
   database: Database,
   markets: readonly Market[],
@@ -53,29 +55,29 @@ export async function readFrontiers(
   const table = database.sqlName(TICKS);
   const horizonMs = Date.now() + CLOCK_LEAD_MS;
   const newestMs = (await readEdgeMs(database, TICKS, 'newest', { fromMs: 0, untilMs: horizonMs })) ?? 0;
-  const span = { fromMs: Math.min(horizonMs, Math.max(fromMs, newestMs - LONGEST_LOOK_BACK_MS)), untilMs: horizonMs };
-  const frontiers = new Map<string, Frontier>();
+  const span = { fromMs: Math.min(horizonMs, Math.max(fromMs, newestMs - MAX_LOOK_BACK_MS)), untilMs: horizonMs };
+  const ends = new Map<string, Frontier>();
   for (const part of inQuerySizedParts(markets, namesOf)) {
-    const read = async (figure: string, when: string): Promise<Map<string, [string, string, number][]>> => {
+    const read = async (expression: string, when: string): Promise<Map<string, [string, string, number][]>> => {
       const rows = await database.query<[string, string, number]>(
-        `SELECT venue, symbol, ${asMs(figure)}, count() FROM ${table} WHERE ${when} AND ${ofAnyMarket(part)}`,
+        `SELECT venue, symbol, ${asMs(expression)}, count() FROM ${table} WHERE ${when} AND ${ofAnyMarket(part)}`,
       );
       return groupBy(rows, ([venue, symbol]) => marketKey({ venue, symbol }));
     };
-    // Not LATEST ON, which finds nothing for a symbol with a quote in it.
+    // LATEST ON would be the usual way, but it finds nothing for a symbol that contains a quotation mark.
     const newest = await read('max(ts)', during(span));
     const ahead = await read("timestamp_floor('m', ts)", `ts > ${timestamp(horizonMs)}`);
     for (const key of part.map(marketKey)) {
-      frontiers.set(key, {
+      ends.set(key, {
         emptyFromMs: (newest.get(key)?.[0]?.[2] ?? span.fromMs - 1) + 1,
         aheadMinutes: (ahead.get(key) ?? []).map(([, , startMs]) => startMs),
       });
     }
   }
-  return frontiers;
+  return ends;
 }
 
-/** For each of these ticks that repeats or contradicts a stored trade, that trade. */
+/** Maps each tick that duplicates or conflicts with a stored trade to that trade. New ticks are left out. */
 export async function findStoredTrades(database: Database, ticks: readonly Trade[]): Promise<Map<Trade, KeptTrade>> {
   const found = new Map<Trade, KeptTrade>();
   const near = ({ tradedAtMs }: Trade): Span => ({
@@ -85,7 +87,7 @@ export async function findStoredTrades(database: Database, ticks: readonly Trade
   const byId: Trade[][] = [];
   const bySpan: Run[] = [];
   for (const run of runsOf(ticks)) {
-    if (await isBetterReadWhole(database, run)) bySpan.push(run);
+    if (await isFasterBySpan(database, run)) bySpan.push(run);
     else byId.push(run.ticks);
   }
   for (const runs of chunks(bySpan, RUNS_PER_QUERY)) byId.push(await findBySpan(database, runs, found));
@@ -94,16 +96,16 @@ export async function findStoredTrades(database: Database, ticks: readonly Trade
       database,
       `${duringAny(part.map(near))} AND ${ofAnyMarket(part)} AND trade_id IN ${literals(part.map(({ tradeId }) => tradeId))}`,
     );
-    // The time is part of the key, as a venue can give every trade the same id.
+    // The key includes a 5 s time slot, so that the groups stay small even if a venue gives every trade the same id.
     const keyOf = (trade: Trade, step: number = 0): string =>
       `${marketKey(trade)}\n${trade.tradeId}\n${Math.floor(trade.tradedAtMs / SAME_TRADE_WITHIN_MS) + step}`;
     const byKey = groupBy(stored, (trade) => keyOf(trade));
     for (const tick of part) {
-      const standing = standingTrade(
+      const match = standingTrade(
         tick,
         [-1, 0, 1].flatMap((step) => byKey.get(keyOf(tick, step)) ?? []),
       );
-      if (standing) found.set(tick, standing);
+      if (match) found.set(tick, match);
     }
   }
   return found;
@@ -127,10 +129,10 @@ export async function readTrades(database: Database, where: string): Promise<Tra
 
 function runsOf(ticks: readonly Trade[]): Run[] {
   const runs: Run[] = [];
-  for (const own of groupBy(ticks, marketKey).values()) {
+  for (const ofOneMarket of groupBy(ticks, marketKey).values()) {
     let run: Run | undefined;
-    for (const tick of own.sort((a, b) => a.tradedAtMs - b.tradedAtMs)) {
-      if (!run || tick.tradedAtMs - run.untilMs > LONGEST_BRIDGE_MS) {
+    for (const tick of ofOneMarket.sort((a, b) => a.tradedAtMs - b.tradedAtMs)) {
+      if (!run || tick.tradedAtMs - run.untilMs > MAX_JOIN_DISTANCE_MS) {
         runs.push((run = { market: tick, ticks: [], fromMs: tick.tradedAtMs, untilMs: tick.tradedAtMs }));
       }
       run.ticks.push(tick);
@@ -140,16 +142,18 @@ function runsOf(ticks: readonly Trade[]): Run[] {
   return runs;
 }
 
-async function isBetterReadWhole(database: Database, run: Run): Promise<boolean> {
+async function isFasterBySpan(database: Database, run: Run): Promise<boolean> {
   const { length } = run.ticks;
-  if (length < REPLAY_TICKS) return false;
+  if (length < MIN_TICKS_TO_READ_BY_SPAN) return false;
   const isDense = run.untilMs - run.fromMs <= length * 2 * SAME_TRADE_WITHIN_MS;
   return isDense || isWorthScanning(database, [run], length);
 }
 
 /**
- * A long run is most likely a replay, whose ticks are stored at their very times, or a backfill of an empty stretch.
- * Reading its span is several times quicker than naming its ids. Gives the ticks that must be looked up by id after all.
+ * Looks up runs of ticks by reading their whole spans, which is several times faster than listing their ids. That
+ * usually decides a long run: either it is a replay, whose ticks are stored with the very same times, or it is a
+ * backfill of a span that has no ticks. Adds the matches to `found`, and returns the ticks that must still be looked up
+ * by id.
  */
 async function findBySpan(database: Database, runs: readonly Run[], found: Map<Trade, KeptTrade>): Promise<Trade[]> {
   const limitOf = (run: Run): number => 2 * run.ticks.length;

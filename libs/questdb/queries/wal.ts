@@ -1,10 +1,12 @@
+// QuestDB acknowledges a write once it is in the table's write-ahead log (WAL), and applies it to the table later.
+// Queries see only the rows that have been applied.
 import { sleep } from '../../runtime/wait.js';
+import { readCatalog } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbFailure } from '../client/failures.js';
-import { literals } from '../client/sql.js';
 import type { Table } from '../schema/table.js';
 
-/** How far QuestDB has come in applying a table's write-ahead log. */
+/** The numbers of the last transaction that was written to a table's WAL, and of the last that was applied. */
 export interface WalState<Named = Table> {
   readonly table: Named;
   readonly written: number;
@@ -13,25 +15,23 @@ export interface WalState<Named = Table> {
   readonly error: string;
 }
 
-const LONGEST_POLL_MS = 250;
+type WalRow = [written: number, applied: number, suspended: boolean, error: string | null];
 
-/** Leaves out the tables that do not exist, or have no write-ahead log. */
+const MAX_POLL_INTERVAL_MS = 250;
+
+/** Reads the WAL state of each of these tables that exists and has a WAL. */
 export async function findWalStates<Named extends Pick<Table, 'name'>>(
   database: Database,
   tables: readonly Named[],
 ): Promise<WalState<Named>[]> {
-  const keyOf = (table: Named): string => database.nameOf(table).toLowerCase();
-  const rows = await database.query<[string, number, number, boolean, string | null]>(
-    'SELECT lower(name), sequencerTxn, writerTxn, suspended, errorMessage FROM wal_tables() ' +
-      `WHERE lower(name) IN ${literals(tables.map(keyOf))}`,
-  );
-  return tables.flatMap((table) =>
-    rows
-      .filter(([name]) => name === keyOf(table))
-      .map(([, written, applied, suspended, error]) => ({ table, written, applied, suspended, error: error ?? '' })),
-  );
+  const columns = 'sequencerTxn, writerTxn, suspended, errorMessage';
+  const rows = await readCatalog<WalRow, Named>(database, 'wal_tables', columns, tables);
+  return [...rows].map(([table, [written, applied, suspended, error]]) => {
+    return { table, written, applied, suspended, error: error ?? '' };
+  });
 }
 
+/** Like `findWalStates`, but throws if a table is missing. */
 export async function readWalStates<Named extends Pick<Table, 'name'>>(
   database: Database,
   tables: readonly Named[],
@@ -44,14 +44,14 @@ export async function readWalStates<Named extends Pick<Table, 'name'>>(
 }
 
 /**
- * Resolves once everything written to the tables so far can be read, and rejects if one is suspended. It polls, as
- * `wait_wal_table` would hold one of QuestDB's few workers all the while.
+ * Waits until queries can see everything that has been written to the tables so far, and throws if a table is
+ * suspended. It polls, because `wait_wal_table` would occupy one of QuestDB's few worker threads for the whole wait.
  */
 export async function untilApplied(database: Database, tables: readonly Pick<Table, 'name'>[]): Promise<void> {
   const deadlineMs = Date.now() + database.config.requestTimeoutMs;
   const targets = await readWalStates(database, tables);
-  for (let states = targets, pauseMs = 2; ; pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS)) {
-    // A table that has been made again counts from zero, and would never reach the old table's number.
+  for (let states = targets, pauseMs = 2; ; pauseMs = Math.min(pauseMs * 1.5, MAX_POLL_INTERVAL_MS)) {
+    // A table that was dropped and created again counts from zero, so the target is capped at what it has now.
     const behind = states.find(
       ({ applied, written }, index) => applied < Math.min(written, targets[index]?.written ?? 0),
     );

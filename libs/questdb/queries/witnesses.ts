@@ -1,10 +1,14 @@
+// The queries by which a sink notices that a table was emptied, or that a Kafka topic was deleted and created again.
+//
+// The sinks save a marker for each table and topic: the time of a row that the table had, or the topic's id. If the row
+// is later gone, or the id differs, data has been lost. The markers are stored in the table named `witnesses`.
 import type { Database } from '../client/database.js';
 import { asMs, during, literal, timestamp } from '../client/sql.js';
 import { readOldestKeptMs } from '../schema/retention.js';
-import type { Table } from '../schema/table.js';
+import { defineBookkeepingTable, type Table } from '../schema/table.js';
+import { readEdgeMs } from './stored-times.js';
 import { untilApplied } from './wal.js';
 
-/** What the sinks last saw of a table or a topic. If it is gone, the table was emptied or the topic replaced. */
 export interface Witness {
   readonly kind: 'table' | 'topic';
   readonly name: string;
@@ -13,18 +17,11 @@ export interface Witness {
   readonly seenAtMs: number;
 }
 
-export const WITNESSES: Table = {
-  name: 'witnesses',
-  partitionBy: 'YEAR',
-  columns: [
-    { name: 'ts', type: 'TIMESTAMP', field: 'ts' },
-    { name: 'kind', type: 'VARCHAR', field: 'kind' },
-    { name: 'name', type: 'VARCHAR', field: 'name' },
-    { name: 'value', type: 'VARCHAR', field: 'value' },
-    { name: 'seen_at', type: 'TIMESTAMP', field: 'seenAtMs' },
-  ],
-  keys: ['ts', 'kind', 'name'],
-};
+export const WITNESSES: Table = defineBookkeepingTable(
+  'witnesses',
+  { kind: 'VARCHAR', name: 'VARCHAR', value: 'VARCHAR', seenAtMs: 'TIMESTAMP' },
+  ['ts', 'kind', 'name'],
+);
 
 export async function readWitnesses(database: Database): Promise<Witness[]> {
   await untilApplied(database, [WITNESSES]);
@@ -34,10 +31,10 @@ export async function readWitnesses(database: Database): Promise<Witness[]> {
   return rows.map(([kind, name, value, seenAtMs]) => ({ kind, name, value, seenAtMs }));
 }
 
-/** Every row has the same `ts`, so that it replaces the earlier witness of its table or topic. */
-export async function writeWitnesses(database: Database, witnesses: readonly Witness[]): Promise<void> {
-  if (witnesses.length === 0) return;
-  const rows = witnesses.map(
+/** Every row gets the same `ts`, so that DEDUP replaces the earlier marker of the same table or topic. */
+export async function writeWitnesses(database: Database, markers: readonly Witness[]): Promise<void> {
+  if (markers.length === 0) return;
+  const rows = markers.map(
     ({ kind, name, value, seenAtMs }) =>
       `(${[timestamp(0), literal(kind), literal(name), literal(value), timestamp(seenAtMs)].join()})`,
   );
@@ -48,22 +45,18 @@ export async function writeWitnesses(database: Database, witnesses: readonly Wit
 }
 
 /**
- * The time of a recent row, since users and TTLs remove the old ones. The very newest is avoided: a row such as the
- * current minute's bar would be written again into an emptied table.
+ * Picks the time of a row to serve as the table's marker. The row is a recent one, because users and TTLs remove old
+ * rows. It is not the very newest if that can be avoided, because a row such as the current minute's bar would be
+ * written again after the table was emptied.
  */
 export async function pickWitnessRow(database: Database, table: Table): Promise<number | undefined> {
-  const newest = async (where: string): Promise<number | undefined> =>
-    (
-      await database.query<[number]>(
-        `SELECT ${asMs('ts')} FROM ${database.sqlName(table)} ${where} ORDER BY ts DESC LIMIT 1`,
-      )
-    )[0]?.[0];
-  const newestMs = await newest('');
+  const newestMs = await readEdgeMs(database, table, 'newest');
   if (newestMs === undefined) return undefined;
-  return (await newest(`WHERE ts < ${timestamp(Math.min(newestMs, Date.now()))}`)) ?? newestMs;
+  const earlier = { fromMs: 0, untilMs: Math.min(newestMs, Date.now()) - 1 };
+  return (await readEdgeMs(database, table, 'newest', earlier)) ?? newestMs;
 }
 
-/** Whether the table has lost its rows of that time to anything but its TTL. */
+/** Whether the table has no row at this time any more, although its TTL cannot have dropped it. */
 export async function hasLostRow(database: Database, table: Table, timeMs: number): Promise<boolean> {
   const rows = await database.query(
     `SELECT ts FROM ${database.sqlName(table)} WHERE ${during({ fromMs: timeMs, untilMs: timeMs })} LIMIT 1`,

@@ -1,9 +1,10 @@
+import { catalogName } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbRefusal } from '../client/failures.js';
 import { WITNESSES } from '../queries/witnesses.js';
 import { FILLS, ORDERS, QUOTES, STATS } from './record-tables.js';
 import { readNames, readShapes, wrongShape } from './shapes.js';
-import type { Table } from './table.js';
+import { defineBookkeepingTable, type Table } from './table.js';
 import { BARS, DEAD_LETTERS, GAPS, TICKS, VENUE_BARS } from './tables.js';
 import { BARS_VIEW, doubleView, longerBarsView, type View } from './views.js';
 
@@ -14,8 +15,9 @@ interface Migration {
 }
 
 /**
- * Every step can be repeated, so two sinks may race, and one may die half-way. A released table never changes. A view
- * that changes moves to a new version, which replaces the view that an earlier release made.
+ * The tables and views that each version adds. Every step is idempotent, so two sinks may migrate at once, and one may
+ * die half-way. A released table never changes. To change a view, move it to a new version, and the sink will replace
+ * the view that an earlier release created.
  */
 const MIGRATIONS: readonly Migration[] = [
   {
@@ -29,20 +31,16 @@ const MIGRATIONS: readonly Migration[] = [
 
 export const ALL_TABLES: readonly Table[] = MIGRATIONS.flatMap(({ tables }) => tables);
 
-export const HISTORY: Table = {
-  name: 'migrations',
-  partitionBy: 'YEAR',
-  columns: [
-    { name: 'ts', type: 'TIMESTAMP', field: 'ts' },
-    { name: 'version', type: 'INT', field: 'version' },
-  ],
-  keys: [],
-};
+/** Has a row for each version that has been applied. */
+export const HISTORY: Table = defineBookkeepingTable('migrations', { version: 'INT' });
 
-/** The tables in which the sinks keep their own notes. No topic waits for these. */
+/** The tables in which the sinks keep their own state. If one of them is unusable, records are still stored. */
 export const BOOKKEEPING_TABLES: readonly Table[] = [HISTORY, WITNESSES];
 
-/** Checks those of Tickwell's tables that exist, and gives the names of all tables and views. Throws WrongTable. */
+/**
+ * Throws WrongTable if one of Tickwell's tables exists with the wrong shape. Returns the lower-case names of all tables
+ * and views.
+ */
 export async function checkTables(database: Database): Promise<Set<string>> {
   for (const [table, shape] of await readShapes(database, [...ALL_TABLES, ...BOOKKEEPING_TABLES])) {
     if (shape.faults.length > 0) throw wrongShape(database, table, shape);
@@ -50,16 +48,22 @@ export async function checkTables(database: Database): Promise<Set<string>> {
   return readNames(database);
 }
 
-/** Brings the views up to date, puts back any that were dropped, and records each version whose views are in place. */
+/**
+ * Creates the views, replaces outdated ones and restores dropped ones. It records a version in the `migrations` table
+ * once all of that version's views exist.
+ */
 export class ViewMigrator {
-  // The history may be unusable or suspended, so what this process has done is also remembered here.
+  // The `migrations` table may be unusable or suspended, so this process also remembers what it has done.
   readonly #replaced = new Set<View>();
   readonly #recorded = new Set<number>();
 
   constructor(private readonly database: Database) {}
 
-  /** Gives QuestDB's refusals. A view that cannot be made keeps no other from being made. */
-  async update(hasHistory: boolean): Promise<QuestDbRefusal[]> {
+  /**
+   * Returns the errors of the statements that QuestDB refused. One refusal does not stop the other views. `canRecord`
+   * says whether the `migrations` table is usable.
+   */
+  async update(canRecord: boolean): Promise<QuestDbRefusal[]> {
     const { database } = this;
     const refusals: QuestDbRefusal[] = [];
     const succeeds = (statement: string): Promise<boolean> =>
@@ -67,28 +71,28 @@ export class ViewMigrator {
         () => true,
         (error: unknown) => {
           if (!(error instanceof QuestDbRefusal)) throw error;
-          // Another sink has made the view at the same moment. The next update settles whose stands.
+          // The view exists already if another sink created it at the same moment. The next update checks it again.
           if (!error.message.includes('view already exists')) refusals.push(error);
           return false;
         },
       );
-    const history = database.sqlName(HISTORY);
-    const stored = hasHistory ? (await database.query<[number]>(`SELECT version FROM ${history}`)).flat() : [];
-    // A table under a view's name is no view.
+    const migrations = database.sqlName(HISTORY);
+    const stored = canRecord ? (await database.query<[number]>(`SELECT version FROM ${migrations}`)).flat() : [];
+    // Only views count here, because a user's table may have a view's name.
     const names = new Set(
       (await database.query<[string]>("SELECT lower(table_name) FROM tables() WHERE table_type = 'V'")).flat(),
     );
     for (const { version, views } of MIGRATIONS) {
       const isNew = !stored.includes(version);
       for (const view of views) {
-        const isCurrent = names.has(database.nameOf(view).toLowerCase()) && (!isNew || this.#replaced.has(view));
+        const isCurrent = names.has(catalogName(database, view)) && (!isNew || this.#replaced.has(view));
         if (isCurrent) continue;
         const statement = `CREATE OR REPLACE VIEW ${database.sqlName(view)} AS (${view.select(database)})`;
         if (await succeeds(statement)) this.#replaced.add(view);
       }
       if (!isNew) this.#recorded.delete(version);
-      else if (hasHistory && !this.#recorded.has(version) && views.every((view) => this.#replaced.has(view))) {
-        if (await succeeds(`INSERT INTO ${history} (ts, version) VALUES (now(), ${version})`))
+      else if (canRecord && !this.#recorded.has(version) && views.every((view) => this.#replaced.has(view))) {
+        if (await succeeds(`INSERT INTO ${migrations} (ts, version) VALUES (now(), ${version})`))
           this.#recorded.add(version);
       }
     }

@@ -14,7 +14,10 @@ const HOURS_IN: Partial<Record<Unit, number>> = { HOUR: 1, DAY: 24, WEEK: 168 };
 /** QuestDB's weeks start on Mondays, and 1970 began on a Thursday. */
 const WEEK_OFFSET_MS = 3 * DAY_MS;
 
-/** The partitions of a `ticks` table that is created now. */
+/**
+ * The partition unit for a new `ticks` table. A TTL drops whole partitions, so a retention that is not a whole number
+ * of days needs hourly ones. An existing table keeps its unit, which may be another.
+ */
 export function tickPartitionUnit({ tickPartition, tickRetentionMs = 0 }: QuestDbConfig): Unit {
   if (tickPartition) return tickPartition.toUpperCase() as Unit;
   return tickRetentionMs % DAY_MS === 0 ? 'DAY' : 'HOUR';
@@ -34,13 +37,13 @@ export function addUnits(timeMs: number, count: number, unit: Unit): number {
   return date.setUTCMonth(date.getUTCMonth() + count * (unit === 'YEAR' ? 12 : 1));
 }
 
-/** The least time that a TTL keeps a row for. Months differ in length, so this tries each month as the first. */
+/** The shortest time for which a TTL keeps a row. Months differ in length, so this tries every starting month. */
 export function shortestMs({ count, unit }: Ttl): number {
   const startsMs = Array.from({ length: 12 }, (_, month) => Date.UTC(2001, month));
   return Math.min(...startsMs.map((startMs) => addUnits(startMs, count, unit) - startMs));
 }
 
-/** The shortest TTL of whole partitions that keeps every row for this long. QuestDB takes no other kind. */
+/** The shortest TTL that keeps every row for `lengthMs`. QuestDB requires a TTL to be a whole number of partitions. */
 export function ttlOfAtLeast(lengthMs: number, unit: Unit): Ttl {
   let count = Math.floor(lengthMs / addUnits(0, 1, unit));
   while (shortestMs({ count, unit }) < lengthMs) count++;

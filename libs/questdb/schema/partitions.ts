@@ -1,4 +1,6 @@
+// Reads the tables' partitions, to convert old ones to Parquet and to warn before QuestDB runs out of memory mappings.
 import type { Span } from '../../market/time.js';
+import { catalogName } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { asMs, during, literal } from '../client/sql.js';
 import { ALL_TABLES } from './migrations.js';
@@ -7,7 +9,7 @@ import { readNames } from './shapes.js';
 import type { Table } from './table.js';
 import { TICKS } from './tables.js';
 
-/** A partition of `ticks` in QuestDB's own format. */
+/** A partition of `ticks` that is in QuestDB's native format, and not yet in Parquet. */
 export interface NativePartition extends Span {
   readonly rows: number;
 }
@@ -19,12 +21,12 @@ export interface MappingUse {
   readonly limit: number;
 }
 
-/** Linux's default, which is assumed if QuestDB cannot be asked. */
+/** Linux's default for vm.max_map_count, which is assumed if QuestDB does not report its warnings. */
 const DEFAULT_MAPPING_LIMIT = 65_530;
-/** QuestDB reports its limit only if that is below this one, which it recommends. */
+/** QuestDB recommends this limit, and reports the actual one only if that is lower. */
 const RECOMMENDED_MAPPING_LIMIT = 1_048_576;
 
-/** The native partitions are given oldest first, and without the table's last, which is being written. */
+/** Counts the partitions of `ticks`, and lists the native ones, oldest first. The active partition is not listed. */
 export async function readTickPartitions(database: Database): Promise<{ count: number; native: NativePartition[] }> {
   const rows = await database.query<[Unit, number | null, number, boolean, boolean]>(
     `SELECT partitionBy, ${asMs('minTimestamp')}, numRows, active, isParquet OR readOnly ` +
@@ -32,8 +34,8 @@ export async function readTickPartitions(database: Database): Promise<{ count: n
   );
   // Late rows can split a partition into several pieces, which are converted together.
   const native = new Map<number, NativePartition>();
-  for (const [unit, firstMs, count, isActive, isFinished] of rows) {
-    if (isFinished || firstMs === null) continue;
+  for (const [unit, firstMs, count, isActive, isParquetOrReadOnly] of rows) {
+    if (isParquetOrReadOnly || firstMs === null) continue;
     const fromMs = startOfPartition(firstMs, unit);
     const total = count + (native.get(fromMs)?.rows ?? 0);
     if (isActive) native.delete(fromMs);
@@ -42,17 +44,23 @@ export async function readTickPartitions(database: Database): Promise<{ count: n
   return { count: rows.length, native: [...native.values()] };
 }
 
-/** The statement names a span: one that named a partition would suspend the table if the TTL had just dropped that. */
+/**
+ * The statement that converts the partitions in a span. It does not name a partition, because that would suspend the
+ * table if the TTL had just dropped the partition.
+ */
 export function conversionToParquet(database: Database, span: Span): string {
   return `ALTER TABLE ${database.sqlName(TICKS)} CONVERT PARTITION TO PARQUET WHERE ${during(span)}`;
 }
 
-/** A query maps each file of each partition that it opens, and keeps them mapped. QuestDB crashes when it runs out. */
+/**
+ * QuestDB maps every file of every partition that a query opens, and keeps it mapped. It crashes when it runs out of
+ * mappings.
+ */
 export async function readMappingUse(database: Database): Promise<MappingUse> {
   const names = await readNames(database);
   const partitions = new Map<Table, number>();
   let needed = 0;
-  for (const table of ALL_TABLES.filter((each) => names.has(database.nameOf(each).toLowerCase()))) {
+  for (const table of ALL_TABLES.filter((each) => names.has(catalogName(database, each)))) {
     // A text column has a second file, of offsets. A Parquet partition is one file.
     const files = table.columns.length + table.columns.filter(({ type }) => type === 'VARCHAR').length;
     const groups = await database.query<[boolean, number]>(

@@ -3,9 +3,9 @@ import type { Quote, Stat } from '../../market/quote-records.js';
 import { type ColumnType, defineTable } from './table.js';
 import { PRICE, VOLUME } from './tables.js';
 
-// These definitions are part of the migration that created them: a released one never changes.
+// The tables of quotes, statistics, fills and orders. Like the other tables, they cannot change without a migration.
 
-/** Holds any .NET decimal. */
+/** Wide enough for any .NET decimal, which is how AlphaPoint keeps amounts. */
 const AMOUNT = 'DECIMAL(57,28)';
 
 function all<const Field extends string>(type: ColumnType, ...fields: Field[]): Record<Field, ColumnType> {
@@ -36,7 +36,7 @@ export const STATS = defineTable<Stat>({
   },
 });
 
-const OWN = {
+const ACCOUNT_COLUMNS = {
   clientOrderId: 'VARCHAR',
   receivedAtMs: 'TIMESTAMP',
   ...all('SYMBOL', 'origin', 'rawSide', 'orderType', 'category'),
@@ -53,7 +53,7 @@ export const FILLS = defineTable<Fill>({
     side: 'SYMBOL',
     ...all(AMOUNT, 'price', 'quantity', 'fee'),
     ...all('SYMBOL', 'feeCurrency', 'liquidity', 'direction', 'tradeFlag'),
-    ...OWN,
+    ...ACCOUNT_COLUMNS,
     ...all(AMOUNT, 'value', 'remainingQuantity', 'insideBid', 'insideBidSize', 'insideAsk', 'insideAskSize'),
     ...all(AMOUNT, 'notionalRate', 'notionalValue', 'notionalHoldAmount'),
     ...all('VARCHAR', 'omsId', 'instrumentId', 'executionId', 'subAccountId', 'counterParty', 'counterPartyUserId'),
@@ -74,7 +74,7 @@ export const ORDERS = defineTable<Order>({
     ...all('SYMBOL', 'status', 'rawStatus', 'side'),
     ...all(AMOUNT, 'price', 'quantity', 'filledQuantity', 'remainingQuantity', 'filledValue', 'averagePrice', 'amount'),
     timeInForce: 'SYMBOL',
-    ...OWN,
+    ...ACCOUNT_COLUMNS,
     ...all('TIMESTAMP', 'createdAtMs', 'cancelledAtMs', 'expiresAtMs'),
     triggerPrice: AMOUNT,
     triggerPriceType: 'SYMBOL',

@@ -1,49 +1,48 @@
+// Applies `tickRetention` as the TTL of the `ticks` table, and works out which ticks may have expired.
 import { HOUR_MS } from '../../market/time.js';
+import { readCatalog } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbRefusal } from '../client/failures.js';
-import { asMs, literal, literals, timestamp } from '../client/sql.js';
+import { asMs, literal, timestamp } from '../client/sql.js';
 import { untilApplied } from '../queries/wal.js';
 import { addUnits, shortestMs, startOfPartition, type Ttl, ttlOfAtLeast, type Unit } from './partition-units.js';
 import { createTable, readShapes, wrongShape } from './shapes.js';
-import type { Table } from './table.js';
+import { defineBookkeepingTable, type Table } from './table.js';
 import { BARS, TICKS } from './tables.js';
 
-/** Exists once `tickRetention` has been used. It remembers what has expired, which a longer TTL would hide. */
-const CHANGES: Table = {
-  name: 'retention',
-  partitionBy: 'YEAR',
-  columns: [
-    { name: 'ts', type: 'TIMESTAMP', field: 'ts' },
-    { name: 'hours', type: 'LONG', field: 'hours' },
-    { name: 'expired_before', type: 'TIMESTAMP', field: 'expiredBeforeMs' },
-  ],
-  keys: [],
-};
+/**
+ * Records each change of `tickRetention`, and is created at the first. After the TTL has been lengthened or removed,
+ * only this table tells which ticks the earlier TTL dropped.
+ */
+const CHANGES = defineBookkeepingTable('retention', { hours: 'LONG', expiredBeforeMs: 'TIMESTAMP' });
 
-type TableRow = [name: string, ttlCount: number, ttlUnit: Unit, partitionUnit: Unit];
+type TtlRow = [ttlCount: number, ttlUnit: Unit, partitionUnit: Unit];
 
 interface Retention {
   readonly ttl: Ttl;
   readonly partitionUnit: Unit;
   /** The `tickRetention` that Tickwell last applied. Zero for none. */
   readonly appliedMs: number;
-  /** Before this time, earlier TTLs have dropped ticks. */
+  /** Earlier TTLs have dropped ticks from before this time. */
   readonly expiredBeforeMs: number;
 }
 
-/** Before this time, ticks may have been dropped by the table's TTL or an earlier one. Zero if it never had one. */
+/** The time before which a TTL, present or past, may have dropped ticks. It is zero if the table never had a TTL. */
 export async function readExpiryMs(database: Database): Promise<number> {
   const retention = await readRetention(database);
-  return Math.max(retention.expiredBeforeMs, await expiryUnder(database, retention));
+  return Math.max(retention.expiredBeforeMs, await readCurrentExpiryMs(database, retention));
 }
 
-/** As `readExpiryMs`, but for a later moment, and supposing that the table has a current tick by then. */
+/** What `readExpiryMs` will return at `atMs`, assuming that ticks keep arriving until then. */
 export async function predictExpiryMs(database: Database, atMs: number): Promise<number> {
   const retention = await readRetention(database);
   return Math.max(retention.expiredBeforeMs, expiryAt(atMs, retention));
 }
 
-/** Any table's rows from this time on are safe from its TTL. Zero if the table is empty, which no TTL brings about. */
+/**
+ * The time from which a table's rows cannot have been dropped by its TTL. It is zero for an empty table, because a TTL
+ * never drops the newest partition.
+ */
 export async function readOldestKeptMs(database: Database, table: Table): Promise<number> {
   const retention = await readRetention(database, table);
   const newestMs = await readTtlClockMs(database, table);
@@ -51,8 +50,9 @@ export async function readOldestKeptMs(database: Database, table: Table): Promis
 }
 
 /**
- * Gives the ticks the configured TTL. Without the setting it takes back its own, but not one that was set by hand.
- * It resolves to a warning if the TTL is not what was asked for, and rejects if another attempt may succeed.
+ * Sets the TTL of `ticks` to `tickRetention`. If the setting is absent, this removes a TTL that Tickwell set, but
+ * leaves one that a user set by hand. It returns a warning if the TTL is not the one asked for, and throws if a retry
+ * may succeed.
  */
 export async function applyTickRetention(database: Database): Promise<string | undefined> {
   const wantedMs = database.config.tickRetentionMs ?? 0;
@@ -68,7 +68,7 @@ export async function applyTickRetention(database: Database): Promise<string | u
   return `tickRetention is rounded up to ${ttl.count} ${unit}${ttl.count === 1 ? '' : 's'}, as ${name} has a partition for each ${unit}`;
 }
 
-/** Gives the server's refusal if it does not take the statement, as QuestDB Enterprise does not. */
+/** Returns the error if the server does not support the statement, as is the case with QuestDB Enterprise. */
 async function changeTtl(
   database: Database,
   old: Retention,
@@ -78,9 +78,10 @@ async function changeTtl(
   await createTable(database, CHANGES);
   const shape = (await readShapes(database, [CHANGES])).get(CHANGES);
   if (shape?.faults.length) throw wrongShape(database, CHANGES, shape);
-  // The old TTL's work is recorded before the change, in case this sink dies, and after it, as it works until then.
+  // What the old TTL has dropped is recorded twice: before the change, in case this sink dies, and after it, because
+  // the old TTL can drop more until then.
   await untilApplied(database, [TICKS, BARS]);
-  await record(database, old.appliedMs, old);
+  await recordChange(database, old.appliedMs, old);
   try {
     await database.query(`ALTER TABLE ${database.sqlName(TICKS)} SET TTL ${count} ${unit}S`);
   } catch (error) {
@@ -88,29 +89,25 @@ async function changeTtl(
     throw error;
   }
   await untilApplied(database, [TICKS]);
-  await record(database, wantedMs, old);
+  await recordChange(database, wantedMs, old);
   return undefined;
 }
 
-async function record(database: Database, appliedMs: number, old: Retention): Promise<void> {
-  const expiryMs = await expiryUnder(database, old);
-  const outlived = await database.query(
+async function recordChange(database: Database, appliedMs: number, old: Retention): Promise<void> {
+  const expiryMs = await readCurrentExpiryMs(database, old);
+  // Bars outlive their ticks. If no bar is older than the expiry, then there were no ticks to drop.
+  const olderBars = await database.query(
     `SELECT ts FROM ${database.sqlName(BARS)} WHERE ts < ${timestamp(expiryMs)} LIMIT 1`,
   );
-  const values = ['now()', appliedMs / HOUR_MS, timestamp(outlived.length > 0 ? expiryMs : 0)];
+  const values = ['now()', appliedMs / HOUR_MS, timestamp(olderBars.length > 0 ? expiryMs : 0)];
   await database.query(`INSERT INTO ${database.sqlName(CHANGES)} VALUES (${values.join()})`);
   await database.query(`SELECT wait_wal_table(${literal(database.nameOf(CHANGES))})`);
 }
 
-async function readRetention(database: Database, subject: Table = TICKS): Promise<Retention> {
-  const tables = await database.query<TableRow>(
-    'SELECT lower(table_name), ttlValue, ttlUnit, partitionBy FROM tables() ' +
-      `WHERE lower(table_name) IN ${literals([subject, CHANGES].map((table) => database.nameOf(table).toLowerCase()))}`,
-  );
-  const find = (table: { name: string }): TableRow | undefined =>
-    tables.find(([name]) => name === database.nameOf(table).toLowerCase());
-  const [, count = 0, unit = 'HOUR', partitionUnit = 'HOUR'] = find(subject) ?? [];
-  const changes = find(CHANGES) ? await readChanges(database) : [];
+async function readRetention(database: Database, table: Table = TICKS): Promise<Retention> {
+  const found = await readCatalog<TtlRow>(database, 'tables', 'ttlValue, ttlUnit, partitionBy', [table, CHANGES]);
+  const [count = 0, unit = 'HOUR', partitionUnit = 'HOUR'] = found.get(table) ?? [];
+  const changes = found.has(CHANGES) ? await readChanges(database) : [];
   return {
     ttl: { count, unit },
     partitionUnit,
@@ -119,7 +116,7 @@ async function readRetention(database: Database, subject: Table = TICKS): Promis
   };
 }
 
-/** A user's own table of that name has no changes of ours, and must not hold up the ticks. */
+/** If a user's own table is named `retention`, it counts as having no changes, so that it does not stop the ticks. */
 async function readChanges(database: Database): Promise<[hours: number, expiredBeforeMs: number][]> {
   try {
     return await database.query(`SELECT hours, ${asMs('expired_before')} FROM ${database.sqlName(CHANGES)}`);
@@ -130,11 +127,11 @@ async function readChanges(database: Database): Promise<[hours: number, expiredB
   }
 }
 
-async function expiryUnder(database: Database, retention: Retention): Promise<number> {
+async function readCurrentExpiryMs(database: Database, retention: Retention): Promise<number> {
   return retention.ttl.count === 0 ? 0 : expiryAt(await readTtlClockMs(database, TICKS), retention);
 }
 
-/** QuestDB drops whole partitions. */
+/** The time before which the TTL has dropped rows, as of `clockMs`. QuestDB drops only whole partitions. */
 function expiryAt(clockMs: number, { ttl, partitionUnit }: Retention): number {
   if (ttl.count === 0) return 0;
   return Math.max(0, addUnits(startOfPartition(clockMs, partitionUnit), -ttl.count, ttl.unit));

@@ -1,35 +1,33 @@
+// Creates tables, and compares the tables that exist with their definitions.
 import { StatSchema } from '../../market/quote-records.js';
 import { DeadLetterSchema, GapSchema } from '../../market/records.js';
+import { readCatalog } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbRefusal, WrongTable } from '../client/failures.js';
-import { identifier, literal, literals } from '../client/sql.js';
+import { identifier, literal } from '../client/sql.js';
 import { findWalStates } from '../queries/wal.js';
-import { tickPartitionUnit } from './partition-units.js';
 import { STATS } from './record-tables.js';
 import type { Table } from './table.js';
-import { DEAD_LETTERS, GAPS, TICKS } from './tables.js';
+import { DEAD_LETTERS, GAPS } from './tables.js';
 
-/** What QuestDB has under the name of one of Tickwell's tables. */
+/** Describes the table that exists in QuestDB under one of Tickwell's names. */
 export interface Shape {
-  /** It changes when a table is dropped and created again. */
+  /** QuestDB's id of the table, which changes when the table is dropped and created again. */
   readonly id: number;
-  /** How it differs from the table that Tickwell would create. Further columns are no fault. */
+  /** How the table differs from its definition. Extra columns are allowed. */
   readonly faults: readonly string[];
-  /** Whether QuestDB made it for one of Tickwell's own writes, while the right table was missing. */
+  /** Whether QuestDB created the table by itself, because a sink wrote to it while it did not exist. */
   readonly isAutoCreated: boolean;
-}
-
-interface Entry {
-  readonly table: Table;
-  readonly id: number;
-  readonly hasWal: boolean;
 }
 
 type ColumnRow = [tableId: number, name: string, type: string, isDesignated: boolean, isKey: boolean];
 
 const FAULTS_LISTED = 4;
 
-/** A write cannot create a decimal column, so it can create only the tables whose records may have none. */
+/**
+ * The required fields of the tables that QuestDB can create by itself. Line protocol cannot create a decimal column, so
+ * these are the tables whose records need not have a decimal.
+ */
 const REQUIRED_FIELDS = new Map<Table, readonly string[]>([
   [STATS, StatSchema.required],
   [GAPS, GapSchema.required],
@@ -39,7 +37,7 @@ const REQUIRED_FIELDS = new Map<Table, readonly string[]>([
 export async function createTable(database: Database, table: Table): Promise<void> {
   const columns = table.columns.map(({ name, type }) => `${identifier(name)} ${type}`);
   const dedup = table.keys.length > 0 ? ` DEDUP UPSERT KEYS(${table.keys.map(identifier).join(', ')})` : '';
-  const unit = table === TICKS ? tickPartitionUnit(database.config) : table.partitionBy;
+  const unit = typeof table.partitionBy === 'function' ? table.partitionBy(database.config) : table.partitionBy;
   await database.query(
     `CREATE TABLE IF NOT EXISTS ${database.sqlName(table)} (${columns.join(', ')}) ` +
       `TIMESTAMP(ts) PARTITION BY ${unit} WAL${dedup}`,
@@ -52,21 +50,22 @@ export async function readNames(database: Database): Promise<Set<string>> {
 }
 
 export async function readTableId(database: Database, table: Table): Promise<number | undefined> {
-  return (await readEntries(database, [table]))[0]?.id;
+  return (await readEntries(database, [table])).get(table)?.[0];
 }
 
-/** Leaves out the tables that do not exist. */
+/** Reads the shape of each of these tables that exists. */
 export async function readShapes(database: Database, tables: readonly Table[]): Promise<Map<Table, Shape>> {
-  const entries = await readEntries(database, tables);
+  const entries = [...(await readEntries(database, tables))];
   if (entries.length === 0) return new Map();
-  // QuestDB caches a query's plan by its text. With the id in it, no plan is used for a later table of the same name.
+  // QuestDB caches a query's plan by its text. The id in the text keeps it from reusing the plan for a later table of
+  // the same name.
   const selects = entries.map(
-    ({ table, id }) =>
+    ([table, [id]]) =>
       `SELECT ${id} id, "column", type, designated, upsertKey FROM table_columns(${literal(database.nameOf(table))})`,
   );
   const rows = await database.query<ColumnRow>(selects.join(' UNION ALL '));
   return new Map(
-    entries.map(({ table, id, hasWal }) => {
+    entries.map(([table, [id, hasWal]]) => {
       const columns = rows.filter(([tableId]) => tableId === id);
       const faults = [...(hasWal ? [] : ['it has no WAL']), ...columnFaults(table, columns)];
       return [table, { id, faults, isAutoCreated: hasWal && isAutoCreated(table, columns) }];
@@ -83,7 +82,7 @@ export function wrongShape(database: Database, table: Table, { faults }: Shape):
   ]);
 }
 
-/** Rows that are still in the write-ahead log count too. */
+/** A table is not empty while its write-ahead log has transactions that are yet to be applied. */
 export async function isEmpty(database: Database, table: Table): Promise<boolean> {
   const [wal] = await findWalStates(database, [table]);
   if (wal && wal.applied < wal.written) return false;
@@ -91,8 +90,9 @@ export async function isEmpty(database: Database, table: Table): Promise<boolean
 }
 
 /**
- * Frees the table's name, and gives its new name unless QuestDB refuses. The new name holds the id, so that of two sinks
- * that race, the second fails instead of renaming the table that the first has made.
+ * Renames the table so that the right one can be created. Returns the new name, or undefined if QuestDB refuses. The
+ * new name contains the table's id, so that if two sinks race, the second fails instead of renaming the table that the
+ * first has just created.
  */
 export async function renameAside(database: Database, table: Table, { id }: Shape): Promise<string | undefined> {
   const name = `${database.nameOf(table)}_replaced_${id}`;
@@ -105,14 +105,8 @@ export async function renameAside(database: Database, table: Table, { id }: Shap
   }
 }
 
-async function readEntries(database: Database, tables: readonly Table[]): Promise<Entry[]> {
-  const keyOf = (table: Table): string => database.nameOf(table).toLowerCase();
-  const rows = await database.query<[string, number, boolean]>(
-    `SELECT lower(table_name), id, walEnabled FROM tables() WHERE lower(table_name) IN ${literals(tables.map(keyOf))}`,
-  );
-  return tables.flatMap((table) =>
-    rows.filter(([name]) => name === keyOf(table)).map(([, id, hasWal]) => ({ table, id, hasWal })),
-  );
+function readEntries(database: Database, tables: readonly Table[]): Promise<Map<Table, [id: number, hasWal: boolean]>> {
+  return readCatalog(database, 'tables', 'id, walEnabled', tables);
 }
 
 function columnFaults({ columns, keys }: Table, found: readonly ColumnRow[]): string[] {
@@ -130,7 +124,10 @@ function columnFaults({ columns, keys }: Table, found: readonly ColumnRow[]): st
   return faults;
 }
 
-/** Such a table has a designated `timestamp`, no keys, all the columns that a record needs, and none that is not ours. */
+/**
+ * A table that QuestDB created from a write has no DEDUP keys, and its designated timestamp is named `timestamp`. To be
+ * from a sink's write, it must also have every required column, and no column that is not in the definition.
+ */
 function isAutoCreated(table: Table, found: readonly ColumnRow[]): boolean {
   const required = REQUIRED_FIELDS.get(table);
   const ours = table.columns.slice(1);

@@ -1,6 +1,8 @@
+import type { QuestDbConfig } from '../../config/types.js';
 import { parseDecimal } from '../../market/decimal.js';
 import type { Cell } from '../client/http.js';
 import { asMs, identifier } from '../client/sql.js';
+import type { Unit } from './partition-units.js';
 
 export type ColumnType =
   'TIMESTAMP' | 'SYMBOL' | 'VARCHAR' | 'BOOLEAN' | 'INT' | 'LONG' | `DECIMAL(${number},${number})`;
@@ -12,40 +14,52 @@ export interface Column {
   readonly field: string;
 }
 
+/** The definition of a table, and how its columns map to the fields of a record. */
 export interface Table<Row = unknown> {
-  /** Without the prefix. */
+  /** The name without `questdb.tablePrefix`. */
   readonly name: string;
-  readonly partitionBy: 'HOUR' | 'DAY' | 'MONTH' | 'YEAR';
+  readonly partitionBy: Unit | ((config: QuestDbConfig) => Unit);
   /** The designated timestamp, `ts`, comes first. */
   readonly columns: readonly Column[];
+  /** The columns of its DEDUP UPSERT KEYS. */
   readonly keys: readonly string[];
-  /** Only carries the type. */
+  /** This is never set. It lets TypeScript infer the type of a row from the table. */
   readonly row?: Row;
 }
 
 interface TableSpec<Row> {
   readonly name: string;
   readonly partitionBy: Table['partitionBy'];
+  /** The field that becomes the designated timestamp. */
   readonly ts: keyof Row & string;
-  /** Beside `ts`, `venue` and `symbol`. */
+  /** The DEDUP keys other than `ts`, `venue` and `symbol`. */
   readonly keys: readonly (keyof Row & string)[];
   readonly columns: { readonly [Field in keyof Row]?: ColumnType };
 }
 
-/** A column is named as its field, in snake case and without the `Ms` of a time. */
+/** Defines a table of records. Each starts with the columns `ts`, `venue` and `symbol`, which are also DEDUP keys. */
 export function defineTable<Row>({ name, partitionBy, ts, keys, columns }: TableSpec<Row>): Table<Row> {
-  const types = { venue: 'SYMBOL', symbol: 'SYMBOL', ...columns } as Record<string, ColumnType>;
   return {
     name,
     partitionBy,
-    columns: [
-      { name: 'ts', type: 'TIMESTAMP', field: ts },
-      ...Object.entries(types).map(([field, type]) => ({ name: columnName(field), type, field })),
-    ],
+    columns: toColumns(ts, { venue: 'SYMBOL', symbol: 'SYMBOL', ...columns }),
     keys: ['ts', 'venue', 'symbol', ...keys.map(columnName)],
   };
 }
 
+/** Defines a small table in which the sinks keep their own state. */
+export function defineBookkeepingTable(name: string, columns: Record<string, ColumnType>, keys: string[] = []): Table {
+  return { name, partitionBy: 'YEAR', columns: toColumns('ts', columns), keys };
+}
+
+function toColumns(timeField: string, types: Record<string, ColumnType>): Column[] {
+  return [
+    { name: 'ts', type: 'TIMESTAMP', field: timeField },
+    ...Object.entries(types).map(([field, type]) => ({ name: columnName(field), type, field })),
+  ];
+}
+
+/** A column has its field's name in snake case, without the `Ms` of a time: `receivedAtMs` is `received_at`. */
 function columnName(field: string): string {
   return field.replace(/Ms$/, '').replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 }

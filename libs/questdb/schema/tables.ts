@@ -1,34 +1,42 @@
 import type { MinuteBar } from '../../market/bar.js';
-import type { DeadLetter, Gap, Tick, VenueBar } from '../../market/records.js';
-import { defineTable } from './table.js';
+import type { FieldInfo } from '../../market/fields.js';
+import { type DeadLetter, type Gap, type Tick, TICK_FIELDS, type VenueBar } from '../../market/records.js';
+import { tickPartitionUnit } from './partition-units.js';
+import { type ColumnType, defineTable } from './table.js';
 
-// These definitions are part of the migrations that created them: a released one never changes.
+// The tables of ticks, bars, gaps and dead letters.
+//
+// Users' databases already have these tables, and a sink refuses a table that lacks a column of its definition. So a
+// definition cannot change without a migration.
 
 export const PRICE = 'DECIMAL(38,18)';
 export const VOLUME = 'DECIMAL(56,18)';
 
+const TICK_COLUMN_TYPES: Record<FieldInfo['kind'], ColumnType> = {
+  name: 'SYMBOL',
+  oneOf: 'SYMBOL',
+  id: 'VARCHAR',
+  decimal: PRICE,
+  time: 'TIMESTAMP',
+  flag: 'BOOLEAN',
+};
+
 export const TICKS = defineTable<Tick>({
   name: 'ticks',
-  // The settings can ask for other partitions, and a table that an earlier release made has hourly ones.
-  partitionBy: 'DAY',
+  partitionBy: tickPartitionUnit,
   ts: 'tradedAtMs',
   keys: ['tradeId'],
-  columns: {
-    tradeId: 'VARCHAR',
-    price: PRICE,
-    quantity: PRICE,
-    side: 'SYMBOL',
-    receivedAtMs: 'TIMESTAMP',
-    origin: 'SYMBOL',
-    direction: 'SYMBOL',
-    blockTrade: 'BOOLEAN',
-    order1: 'VARCHAR',
-    order2: 'VARCHAR',
-    clientOrderId: 'VARCHAR',
-    source: 'SYMBOL',
-    status: 'SYMBOL',
-  },
+  columns: tickColumns(),
 });
+
+/** The columns follow a tick's schema, except that the released table has `block_trade` before `order1`. */
+function tickColumns(): Record<string, ColumnType> {
+  const order1At = TICK_FIELDS.findIndex(({ name }) => name === 'order1');
+  const position = (field: FieldInfo): number =>
+    field.name === 'blockTrade' ? order1At - 0.5 : TICK_FIELDS.indexOf(field);
+  const fields = TICK_FIELDS.filter(({ name }) => name !== 'tradedAtMs').sort((a, b) => position(a) - position(b));
+  return Object.fromEntries(fields.map(({ name, kind }) => [name, TICK_COLUMN_TYPES[kind]]));
+}
 
 const CANDLE = {
   open: PRICE,

@@ -4,14 +4,14 @@ import { isDecimal, type Table } from './table.js';
 import { BARS, GAPS } from './tables.js';
 
 export interface View {
-  /** Without the prefix. */
+  /** The name without `questdb.tablePrefix`. */
   readonly name: string;
   select(database: Database): string;
 }
 
 type LongerLength = '5m' | '1h' | '1d';
 
-/** The table with its decimals as DOUBLE, which charts can draw and everyday SQL can compare with. */
+/** A view of the table with its decimals as DOUBLE, which Grafana can draw and SQL can compare with plain numbers. */
 export function doubleView(table: Table): View {
   return {
     name: `${table.name}_view`,
@@ -25,10 +25,11 @@ export const BARS_VIEW: View = {
 };
 
 /**
- * Longer bars, in UTC. They are DOUBLE only: QuestDB's first() and last() can pick the wrong row of a DECIMAL.
+ * A view of bars that are longer than a minute, in UTC. There is no DECIMAL form of it, because QuestDB's first() and
+ * last() can pick the wrong row of a DECIMAL column.
  *
- * QuestDB applies a query's condition on `ts` only after it has summed up all of the minutes. A query that declares
- * `@bars_from` reads them only from the bar that holds that time.
+ * QuestDB aggregates all the minutes before it applies a query's condition on `ts`. To avoid that, a query can declare
+ * `@bars_from`, and the view then starts at the bar that contains that time.
  */
 export function longerBarsView(length: LongerLength): View {
   return {
@@ -51,11 +52,13 @@ export function longerBarsView(length: LongerLength): View {
 }
 
 /**
- * Says of each bar whether an unfilled gap overlaps its whole length, not only the minutes that have ticks. Both ends of
- * a gap count, and they can be the wrong way round where times do not rise with ids.
+ * Adds the column `has_gap`, which is true if an open or lost gap overlaps any part of the bar, including minutes
+ * without ticks. A gap includes both its ends, and `until` can be before `ts` if a venue's times do not rise with its
+ * ids.
  *
- * Each gap answers for the bars from its own first to the next gap's, with the latest end of any gap so far. A bar thus
- * joins one gap at most and needs no GROUP BY, so `ORDER BY ts DESC LIMIT 10` joins ten bars and not the whole table.
+ * The join is arranged so that a bar matches at most one row: the last gap that starts in or before the bar. That row
+ * carries the latest end of all gaps up to it. No GROUP BY is then needed, so a query with `ORDER BY ts DESC LIMIT 10`
+ * joins ten bars and not the whole table.
  */
 function withHasGap(database: Database, columns: string, bars: string, length: LongerLength | '1m'): string {
   const inOrder = 'PARTITION BY venue, symbol ORDER BY first_bar';

@@ -17,7 +17,7 @@ const trades = fc.record({
 const minutes = fc.uniqueArray(trades, { minLength: 2, selector: ({ id }) => id }).chain(shuffled);
 const asTick = (each) => toTrade(tickOf('v', 'X', each));
 
-function fold(list, from = BarFold.open(NOW_MS, asTick(list[0])), skipped = 1) {
+function build(list, from = BarFold.open(NOW_MS, asTick(list[0])), skipped = 1) {
   for (const each of list.slice(skipped)) from.add(asTick(each));
   return from.toBar();
 }
@@ -28,17 +28,17 @@ function assertBarOf(bar, list) {
 
 test('a bar is exact, in whatever order its trades arrive', () => {
   holds(
-    fc.property(minutes, (list) => assertBarOf(fold(list), list)),
+    fc.property(minutes, (list) => assertBarOf(build(list), list)),
     1000,
   );
 });
 
-test('a bar that is continued from its totals is the same as one folded at once', () => {
+test('a bar that is continued from its totals is the same as one built at once', () => {
   holds(
     fc.property(minutes, fc.nat(), (list, cut) => {
       const earlier = list.slice(0, 1 + (cut % list.length)).sort(byTimeAndId);
-      const continued = new BarFold(fold(earlier), asTick(earlier[0]), asTick(earlier.at(-1)));
-      assertBarOf(fold(list, continued, earlier.length), list);
+      const continued = new BarFold(build(earlier), asTick(earlier[0]), asTick(earlier.at(-1)));
+      assertBarOf(build(list, continued, earlier.length), list);
     }),
   );
 });
@@ -46,8 +46,8 @@ test('a bar that is continued from its totals is the same as one folded at once'
 test('a quote volume that no column can hold is left out, and the rest stays exact', () => {
   const most = '9'.repeat(18);
   const list = Array.from({ length: 10_001 }, (_, at) => trade(at, NOW_MS, most, most));
-  assertBarOf(fold(list.slice(1)), list.slice(1));
-  const { quoteVolume, volume } = fold(list);
+  assertBarOf(build(list.slice(1)), list.slice(1));
+  const { quoteVolume, volume } = build(list);
   assert.deepEqual([quoteVolume, volume], [undefined, expectedBars(list)[0].volume]);
 });
 

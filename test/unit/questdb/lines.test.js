@@ -14,10 +14,10 @@ test('a write is split between its rows, whatever line feeds and backslashes the
       payloads.map((payload) => ({ payload, setAsideAtMs: 1 })),
     );
   fc.assert(
-    fc.property(pieces, fc.nat(400), (payloads, mostBytes) => {
+    fc.property(pieces, fc.nat(400), (payloads, maxBytes) => {
       const all = payloads.flat();
-      const fitting = all.filter((_, at) => encode(all.slice(0, at + 1)).length <= mostBytes).length;
-      const { head, count, rest } = firstLines(payloads.map(encode), mostBytes);
+      const fitting = all.filter((_, at) => encode(all.slice(0, at + 1)).length <= maxBytes).length;
+      const { head, count, rest } = firstLines(payloads.map(encode), maxBytes);
       assert.equal(count, Math.max(1, fitting));
       assert.deepEqual(Buffer.concat(head), encode(all.slice(0, count)));
       assert.deepEqual(Buffer.concat(rest), encode(all.slice(count)));

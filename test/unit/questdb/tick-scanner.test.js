@@ -28,7 +28,7 @@ function ticksOf(names, decimals, times, word) {
     receivedAtMs: times,
     origin: word('live', 'backfill'),
     direction: word('up', 'down', 'unchanged'),
-    ...{ order1: names, order2: names, source: names, status: names },
+    ...{ order1: names, order2: names, clientOrderId: names, source: names, status: names },
   };
   return fc.record({ ...required, ...optional }, { requiredKeys: Object.keys(required) });
 }
@@ -66,13 +66,13 @@ test('the fast path takes every plain tick, in any key order, and gives the row 
   );
 });
 
-test('it never takes a tick that the general path would refuse or read otherwise', () => {
+test('the fast path never takes a tick that the general path would refuse or read otherwise', () => {
   const extras = fc.constantFrom([], [], [], [['blockTrade', true]], [['price', '7']], [['note', 'x']]);
   const check = (entries, extra, isCut) => void agrees(messageOf([...entries.slice(Number(isCut)), ...extra]));
   holds(fc.property(inAnyOrder(anyTicks), extras, mostly(fc.constant(false), fc.constant(true)), check), 4000);
 });
 
-test('nor a plain tick with a byte changed, added or taken out', () => {
+test('the two paths also agree on a plain tick with a byte changed, added or removed', () => {
   const bytes = fc.oneof(fc.nat(255), fc.constantFrom(...Buffer.from('0.9"\\,{}: e-')));
   const check = (entries, place, removed, added) => {
     const message = [...messageOf(entries)];
