@@ -1,3 +1,4 @@
+// What the commands share in declaring and reading their options.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Format } from '../../libs/config/formats.js';
 import { Invalid } from '../../libs/config/problems.js';
@@ -28,6 +29,7 @@ export function addReportingCommand(parent: Command, usage: string, description:
   return addCommand(parent, usage, description).option('--json', 'print JSON');
 }
 
+/** Declares an option whose value is parsed by one of the configuration's formats, so that both accept the same text. */
 export function option<T>(flags: string, description: string, read: Format<T>): Option {
   return new Option(flags, description).argParser((text) => {
     try {
@@ -51,7 +53,10 @@ export function spanOf({ from, to }: SpanOptions, defaultUntilMs: number): Span 
   return { fromMs, untilMs };
 }
 
-/** Aborts on SIGINT or SIGTERM. A second one changes nothing: npm passes on a Ctrl-C that the terminal has sent too. */
+/**
+ * Aborts on SIGINT, SIGTERM or any of the other signals given. A second signal does not force an exit, because under npm
+ * one Ctrl-C arrives twice: from the terminal, and forwarded by npm.
+ */
 export function stopSignal(...more: NodeJS.Signals[]): AbortSignal {
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM', ...more]) process.on(signal, () => stop.abort());

@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// The `tickwell` command. Each file in commands/ declares one command, and imports the code that does its work only when
+// the command runs. That keeps `tickwell --help` quick, since it loads no Kafka client and no venue's libraries.
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UsageError } from '../../libs/config/usage-error.js';
@@ -16,7 +18,7 @@ import { addSubscribeCommand } from './commands/subscribe.js';
 import { addSymbolsCommand } from './commands/symbols.js';
 import { addUpCommand } from './commands/up.js';
 import { addVerifyCommand } from './commands/verify.js';
-import { safe } from './terminal.js';
+import { sanitize } from './terminal.js';
 
 const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
 
@@ -41,7 +43,7 @@ addDeadLettersCommand(program);
 addOrderCommand(program);
 addReportsCommand(program);
 
-// Whoever read the output, such as `head`, has had enough. That must not cut a shutdown short.
+// A reader such as `head` may close the pipe early. The write error that follows must not interrupt a clean shutdown.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 try {
@@ -50,13 +52,13 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
-    // A wrong configuration has a line for each problem.
+    // The error for an invalid configuration has one line for each problem, and those line breaks are kept.
     const lines = error instanceof UsageError ? error.message.split('\n') : [describeError(error)];
-    console.error(`tickwell: ${lines.map(safe).join('\n')}`);
+    console.error(`tickwell: ${lines.map(sanitize).join('\n')}`);
     process.exitCode = error instanceof UsageError ? 2 : 1;
   }
 }
 
-// A request to a frozen server can keep its socket open long after the command has given up on it.
+// Flush the output and exit explicitly, because a request to a frozen server can keep its socket open for a long time.
 await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
 process.exit();

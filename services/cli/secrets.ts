@@ -1,10 +1,11 @@
 import { createScrub, type Scrub } from '../../libs/telemetry/secrets.js';
 
-let known: readonly string[] = [];
+let knownSecrets: readonly string[] = [];
 
-/** Removes the secrets of every configuration that this process has read. */
-export const scrub: Scrub = createScrub(() => known);
+/** Removes from a text the secrets of every configuration that this process has read, including those it has replaced. */
+export const scrub: Scrub = createScrub(() => knownSecrets);
 
-export function keepSecret(secrets: readonly string[]): void {
-  known = [...new Set([...known, ...secrets])].sort((a, b) => b.length - a.length);
+export function rememberSecrets(secrets: readonly string[]): void {
+  // The longest come first, so that a secret which contains another is removed whole.
+  knownSecrets = [...new Set([...knownSecrets, ...secrets])].sort((a, b) => b.length - a.length);
 }

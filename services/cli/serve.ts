@@ -8,7 +8,7 @@ export function serviceOptions(name: 'subscriber' | 'sink', config: Config, logF
   return { config, scrub, log: createLogger(config.log.level, scrub, logFile).child({ service: name }) };
 }
 
-/** Runs a service with its endpoints until it is told to stop. */
+/** Runs a service, and serves its health, metrics and status over HTTP, until the signal aborts. */
 export async function serve(
   name: 'subscriber' | 'sink',
   service: Service,

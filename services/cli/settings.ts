@@ -1,17 +1,17 @@
 import { loadConfig, type LoadedConfig, UsageError, type VenueConfig } from '../../libs/config/index.js';
 import { nearest, printable } from '../../libs/config/problems.js';
 import { PROTOCOLS } from '../../libs/venues/registry.js';
-import { keepSecret } from './secrets.js';
+import { rememberSecrets } from './secrets.js';
 
-/** Without `venues`, neither they nor their secrets need to be in order. */
+/** Loads the configuration. With `venues: false` the venues are skipped, so they and their secrets need not be valid. */
 export function readSettings(file: string | undefined, { venues }: { venues: boolean }): LoadedConfig {
   const loaded = loadConfig({ file, env: process.env, protocols: venues ? PROTOCOLS : undefined });
-  keepSecret(loaded.secrets);
+  rememberSecrets(loaded.secrets);
   return loaded;
 }
 
-/** For commands that can do more with the venues, but must also work where their secrets are not at hand. */
-export function readSettingsWithAnyVenues(file: string | undefined): LoadedConfig {
+/** Loads the venues too if it can. Some commands use them, but must also run on a sink's host, which lacks their secrets. */
+export function readSettingsWithOptionalVenues(file: string | undefined): LoadedConfig {
   const withoutVenues = readSettings(file, { venues: false });
   try {
     return readSettings(file, { venues: true });

@@ -6,18 +6,18 @@ export type Cell = string | number | undefined;
 
 const PROGRESS_EVERY_MS = { terminal: 100, plain: 5000 };
 
-/** Text from a venue or a table cannot move the cursor or hide a line. */
-export function safe(text: string): string {
+/** Removes secrets and escapes control characters, so that text from a venue cannot move the cursor or hide a line. */
+export function sanitize(text: string): string {
   return printable(scrub(text));
 }
 
 export function print(line: string = ''): void {
-  console.log(safe(line));
+  console.log(sanitize(line));
 }
 
 export function printJson(value: unknown): void {
-  // JSON leaves the C1 controls as they are, and a terminal obeys them.
   const json = JSON.stringify(value, (_key, field: unknown) => (typeof field === 'string' ? scrub(field) : field));
+  // JSON.stringify does not escape the C1 control characters, and a terminal would act on them.
   console.log(json.replace(/[\u007f-\u009f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`));
 }
 
@@ -25,7 +25,7 @@ export function printJson(value: unknown): void {
 export function formatTable(headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
   const lines = [
     headings.map((heading) => heading.replace('>', '')),
-    ...rows.map((row) => row.map((cell) => safe(String(cell ?? '-')))),
+    ...rows.map((row) => row.map((cell) => sanitize(String(cell ?? '-')))),
   ];
   const widths = headings.map((_, column) =>
     lines.reduce((most, line) => Math.max(most, line[column]?.length ?? 0), 0),
@@ -49,7 +49,7 @@ export function plural(count: number | bigint, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${Number(count) === 1 ? '' : 's'}`;
 }
 
-/** A line on standard error that says how far a long command has come: rewritten on a terminal, rare elsewhere. */
+/** Shows a long command's progress on standard error. A terminal gets one line that is rewritten, and a log a line every 5 s. */
 export class Progress {
   #shownAtMs = Date.now();
 
@@ -57,7 +57,9 @@ export class Progress {
     const { stderr } = process;
     if (Date.now() - this.#shownAtMs < PROGRESS_EVERY_MS[stderr.isTTY ? 'terminal' : 'plain']) return;
     this.#shownAtMs = Date.now();
-    stderr.write(stderr.isTTY ? `\r${safe(text).slice(0, (stderr.columns || 80) - 1)}\x1b[K` : `${safe(text)}\n`);
+    stderr.write(
+      stderr.isTTY ? `\r${sanitize(text).slice(0, (stderr.columns || 80) - 1)}\x1b[K` : `${sanitize(text)}\n`,
+    );
   }
 
   clear(): void {

@@ -5,10 +5,10 @@ import type { Logger } from '../../libs/telemetry/logger.js';
 import type { Subscriber } from '../subscriber/subscriber.js';
 import { readSettings, requireVenues } from './settings.js';
 
-// Polled, because editors and Kubernetes replace a file rather than write to it.
+/** The file is polled, because editors and Kubernetes replace a file instead of writing to it, which `fs.watch` misses. */
 const POLL_MS = 1000;
 
-/** Gives the subscriber the venues of the file whenever that changes. Returns the means to ask for it at once. */
+/** Reloads the subscriber's venues whenever the configuration file changes. Returns a function that reloads them at once. */
 export function watchConfig(started: LoadedConfig, subscriber: Subscriber, log: Logger): () => void {
   const reload = (): void => {
     try {
@@ -27,7 +27,7 @@ export function watchConfig(started: LoadedConfig, subscriber: Subscriber, log: 
   };
   if (started.file === undefined) return reload;
   watchFile(started.file, { interval: POLL_MS, persistent: false }, reload);
-  // It may have changed after it was read and before it was watched.
+  // The file may have changed between the first read and the start of the watch.
   if ((statSync(started.file, { throwIfNoEntry: false })?.mtimeMs ?? 0) > performance.timeOrigin) reload();
   return reload;
 }

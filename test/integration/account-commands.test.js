@@ -132,6 +132,17 @@ describe('commands for account data', { concurrency: 3 }, () => {
     });
   }
 
+  test('order and reports refuse a venue whose protocol lacks them', async () => {
+    const { name } = await addAccountVenue(pipeline, 'alphapoint', {}, { name: 'lacking' });
+    const [order, reports] = await Promise.all([
+      pipeline.run('order', name, 'BTCUSD', '1'),
+      pipeline.run('reports', name),
+    ]);
+    assert.deepEqual([order.status, reports.status], [2, 2]);
+    assert.match(order.stderr, /lacking cannot be asked for one order; try backfill --order/);
+    assert.match(reports.stderr, /lacking speaks a protocol that has no report files/);
+  });
+
   test('reports are saved whole, and no name chooses a path or reaches the terminal raw', async () => {
     const venue = await addAccountVenue(pipeline, 'fi', { reportChunkBytes: 1000 }, { name: 'reports' });
     const out = join(pipeline.dir, 'downloads', 'out');

@@ -1,10 +1,14 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
+import { Database } from '../../dist/libs/questdb/client/database.js';
+import { LastTradeReader } from '../../dist/libs/questdb/reports/last-trades.js';
 import { addMarket, Market, minutesAgo, soon, subscriberOf } from '../support/markets.js';
-import { expectedBars } from '../support/oracle.js';
+import { expectedBars, plain } from '../support/oracle.js';
 import { Pipeline } from '../support/pipeline.js';
 import { Tickwell, tickwell } from '../support/process.js';
 import { startProxy } from '../support/proxy.js';
+import { planOf, scannedFromMs, startQueryProxy } from '../support/query-proxy.js';
+import { Store, untilApplied } from '../support/store.js';
 
 const ESCAPES = '\u001b[2J\u009b31m\u0007';
 const CONTROL = /[^\P{Cc}\n]/u;
@@ -76,22 +80,76 @@ describe('commands', { concurrency: true }, () => {
     assert.equal(await watching.stop(), 0);
   });
 
-  test('verify names each kind of fault, and --repair mends those that it can', async (t) => {
+  test('status lists idle markets however old, and reads no more of the store than it must', async (t) => {
+    const DAY_MS = 86_400_000;
+    const own = Pipeline.for(t);
+    await (await own.start('sink').ready()).stop();
+    const store = new Store({ symbols: 2, days: 20, stepMs: DAY_MS / 4, endMs: minutesAgo(60) });
+    await store.build(own);
+    const proxy = await startQueryProxy(own.servers.questdbUrl);
+    t.after(() => proxy.close());
+    const questdb = { ...own.settings.questdb, url: proxy.url };
+    const lastTrades = async (...args) => {
+      proxy.queries.length = 0;
+      const { markets } = await json(0, ['status', ...args], { questdb });
+      return markets.map(({ venue, symbol, lastPrice, lastTradedAtMs }) => [venue, symbol, lastPrice, lastTradedAtMs]);
+    };
+    /** The earliest time from which QuestDB scanned the tables. A query with `LIMIT 1` stops at its first row. */
+    const scannedFrom = async (tables) => {
+      const scans = proxy.queries.filter(({ sql }) => !sql.endsWith(' LIMIT 1'));
+      const plans = await Promise.all(scans.map(({ sql }) => planOf(own.servers.questdbUrl, sql)));
+      return Math.min(...plans.map((plan) => scannedFromMs(plan, tables)));
+    };
+    const trading = [0, 1].map((symbol) => {
+      const { price, timeMs } = store.trades(symbol).at(-1);
+      return ['ap', `S${symbol}`, plain(price), timeMs];
+    });
+    assert.deepEqual(await lastTrades(), trading);
+    assert.ok((await scannedFrom(/_(ticks|bars_1m)$/)) >= store.endMs - 8 * DAY_MS);
+
+    // The second of these has the same symbol as a market that still trades, and the third the same venue as the second.
+    const idle = [
+      ['ap', 'RETIRED', '7', store.endMs - 15 * DAY_MS],
+      ['former', 'S0', '7', store.endMs - 900 * DAY_MS],
+      ['former', 'S1', '7', store.endMs - 12 * DAY_MS],
+    ];
+    for (const [venue, symbol, , timeMs] of idle) {
+      const key = `'${iso(timeMs)}', '${venue}', '${symbol}'`;
+      await own.sql(`INSERT INTO {ticks} (ts, venue, symbol, trade_id, price, quantity) VALUES (${key}, '1', 7m, 1m)`);
+      await own.sql(`INSERT INTO {bars_1m} VALUES (${key}, 7m, 7m, 7m, 7m, 1m, 7m, NULL, 1)`);
+    }
+    for (const table of ['ticks', 'bars_1m']) await untilApplied(own, table);
+    assert.deepEqual(await lastTrades(), [idle[0], ...trading, idle[1], idle[2]]);
+    assert.ok(proxy.queries.length < 25 && proxy.queries.every(({ rows }) => rows.length <= 6));
+    assert.ok(
+      proxy.queries.every(({ sql }) => !sql.includes('_ticks"') || /ts IN|SELECT venue, symbol, count/.test(sql)),
+    );
+    assert.deepEqual(await lastTrades('--since', '13d'), [...trading, idle[2]]);
+    assert.ok((await scannedFrom(/_(ticks|bars_1m)$/)) >= store.endMs - 13 * DAY_MS);
+
+    // A refresh, as under --watch, remembers the idle markets and searches only the newest week.
+    const database = new Database({ ...questdb, requestTimeoutMs: 60_000 });
+    t.after(() => database.disconnect());
+    const reader = new LastTradeReader(database);
+    const first = await reader.read(Date.now());
+    proxy.queries.length = 0;
+    assert.deepEqual([first.length, await reader.read(Date.now())], [5, first]);
+    assert.equal(proxy.queries.filter(({ sql }) => /max\(ts\).*_bars_1m"/.test(sql)).length, 1);
+  });
+
+  test('verify names each kind of fault, and --repair corrects those that it can', async (t) => {
     const startMs = minutesAgo(600);
     const minute = (index) => iso(startMs + index * 60_000);
     const market = published('busy', 'FAULTY', startMs);
     const trades = market.make(36);
     const kept = trades.toSpliced(20, 3);
-    await publish(
-      market,
-      kept.toSpliced(6, 6).map((trade) => ({ ...trade, order1: '1' })),
-    );
+    await publish(market, kept.toSpliced(6, 6));
     await market.stored(kept.toSpliced(6, 6));
     const candle = { venue: 'busy', symbol: 'FAULTY', open: '1', high: '1', low: '1', close: '1', volume: '1' };
     await pipeline.produce('venue-bars', [{ ...candle, startMs: startMs + 300_000 }]);
     await soon(async () => assert.equal(await pipeline.lag('venue-bars'), 0));
 
-    // A running sink would mend these by itself, so they are made in a copy of its tables.
+    // A running sink would correct these by itself, so they are made in a copy of its tables.
     const copy = Pipeline.for(t, { venues: [busy.settings] });
     const copier = await copy.start('sink').ready();
     await copier.stop();
@@ -132,8 +190,11 @@ describe('commands', { concurrency: true }, () => {
     assert.match(shown, /6 faults, 0 repaired.*\n.*--repair/);
 
     const early = ['verify', '--from', minute(0), '--to', minute(4)];
-    const guessed = await json(1, [...early, '--repair'], { ...settings, venues: [{ name: 'busy' }] });
-    assert.deepEqual([guessed.repaired, guessed.faults.find(({ repaired }) => !repaired).kind], [3, 'unnamed-hole']);
+    const unconfigured = await json(1, [...early, '--repair'], { ...settings, venues: [{ name: 'busy' }] });
+    assert.deepEqual(
+      [unconfigured.repaired, unconfigured.faults.find(({ repaired }) => !repaired).kind],
+      [3, 'unnamed-hole'],
+    );
     assert.equal((await json(0, [...early, '--repair'], settings)).repaired, 1);
     const [again, rest] = await Promise.all([json(0, [...early, '--repair'], settings), json(1, ['verify'], settings)]);
     assert.deepEqual([brief(again), brief(rest)], [[], beyondRepair]);

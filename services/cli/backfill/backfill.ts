@@ -13,11 +13,12 @@ import { readAnchoredSpans } from '../../../libs/questdb/queries/stored-gaps.js'
 import { describeError } from '../../../libs/runtime/errors.js';
 import type { AccountFilter } from '../../../libs/venues/contract.js';
 import { createAdapter } from '../../../libs/venues/registry.js';
-import { accountOf } from '../accounts.js';
-import { commandPublishers, quiet } from '../servers.js';
-import { safe } from '../terminal.js';
+import { commandPublishers, silentLog } from '../kafka.js';
+import { sanitize } from '../terminal.js';
+import { parseAccount } from '../venue/accounts.js';
 import { feedsMatching } from './filter.js';
-import { emptyRead, HistoryReader, type HistoryResult, type LedgerView } from './history-reader.js';
+import { HistoryReader, type LedgerView } from './history-reader.js';
+import { emptyResult, type HistoryResult } from './result.js';
 
 export interface BackfillScope {
   readonly filter: AccountFilter;
@@ -25,6 +26,7 @@ export interface BackfillScope {
   readonly feeds?: readonly Topic[];
 }
 
+/** Publishes the venue's history in the span for every symbol, account and feed that the scope selects. */
 export async function backfill(
   config: Config,
   venue: VenueConfig,
@@ -38,9 +40,8 @@ export async function backfill(
   const { symbol, ...accountOnly } = scope.filter;
   const isForAccounts = scope.account !== undefined || Object.keys(accountOnly).length > 0;
   const isWanted = (feed: Topic): boolean => scope.feeds?.includes(feed) ?? true;
-  const protocol = createAdapter(venue);
-  const accounts = scope.account === undefined ? venue.accounts : [accountOf(venue, scope.account)];
-  const accountFeeds = feedsMatching(scope.filter, protocol.accountFeeds).filter(isWanted);
+  const accounts = scope.account === undefined ? venue.accounts : [parseAccount(venue, scope.account)];
+  const accountFeeds = feedsMatching(scope.filter, createAdapter(venue).accountFeeds).filter(isWanted);
   if (isForAccounts && (!venue.credentials || accounts.length === 0)) {
     throw new UsageError(`those filters are for account data, and ${venue.name} has no credentials or no accounts`);
   }
@@ -67,16 +68,16 @@ export async function backfill(
     const missing = isForAccounts ? [] : unlisted(wanted, listed);
     return [
       ...reader.reads,
-      ...missing.map((name) => ({ ...emptyRead(name, 'ticks'), error: 'the venue does not list it' })),
+      ...missing.map((name) => ({ ...emptyResult(name, 'ticks'), error: 'the venue does not list it' })),
     ];
   });
 }
 
 async function readLedger(config: Config, venue: VenueConfig, span: Span): Promise<LedgerView> {
-  const reader = new CheckpointReader(config.kafka, quiet);
+  const reader = new CheckpointReader(config.kafka, silentLog);
   const spans = await readAnchoredSpans(new Database(config.questdb), venue.name, span).catch((error: unknown) => {
     console.error(
-      safe(`The ledger cannot be read, so gaps in time will not be marked as filled. ${describeError(error)}`),
+      sanitize(`The ledger cannot be read, so gaps in time will not be marked as filled. ${describeError(error)}`),
     );
     return [];
   });

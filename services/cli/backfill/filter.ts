@@ -1,7 +1,7 @@
 import type { Fill, Order } from '../../../libs/market/account-records.js';
 import type { AccountFeed, AccountFilter, Item } from '../../../libs/venues/contract.js';
 
-/** Only a fill has a trade and an execution, and only an order has a status. */
+/** Gives the feeds that the filter can match. Only fills have a trade id and an execution id, and only orders a status. */
 export function feedsMatching(
   { trade, execution, status }: AccountFilter,
   feeds: readonly AccountFeed[],
@@ -11,14 +11,14 @@ export function feedsMatching(
   );
 }
 
-/** Venues ignore some of their own filters, so every row is checked. One that could not be read is kept. */
+/** Venues ignore some of their own filters, so every row is checked here. A malformed row passes, to become a dead letter. */
 export function matches(item: Item, filter: AccountFilter): boolean {
   if (item.kind === 'malformed') return true;
   const record = item.record as Partial<Fill & Order>;
   const is = (wanted: string | undefined, value: string | undefined): boolean =>
     wanted === undefined || wanted === value;
   const isWord = (wanted: string | undefined, ...words: (string | undefined)[]): boolean =>
-    wanted === undefined || words.some((word) => word !== undefined && letters(word) === letters(wanted));
+    wanted === undefined || words.some((word) => word !== undefined && normalize(word) === normalize(wanted));
   return (
     is(filter.user, record.account) &&
     is(filter.symbol, record.symbol) &&
@@ -32,6 +32,6 @@ export function matches(item: Item, filter: AccountFilter): boolean {
   );
 }
 
-function letters(word: string): string {
+function normalize(word: string): string {
   return word.toLowerCase().replace(/[^a-z]/g, '');
 }

@@ -7,44 +7,21 @@ import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
-import { describeError } from '../../../libs/runtime/errors.js';
-import { Backoff } from '../../../libs/runtime/retry.js';
-import { sleep } from '../../../libs/runtime/wait.js';
-import {
-  type AccountFilter,
-  type Feed,
-  type Instrument,
-  type Item,
-  LoginRefused,
-  type Session,
-  Unavailable,
-} from '../../../libs/venues/contract.js';
+import type { AccountFilter, Feed, Instrument, Item, Session } from '../../../libs/venues/contract.js';
 import { scrub } from '../secrets.js';
 import { plural, Progress } from '../terminal.js';
 import { matches } from './filter.js';
+import { type HistoryResult, readWithRetries } from './result.js';
 
-/** A venue's unfilled spans, and the means to learn what its subscribers are doing about them. */
+/** What a backfill needs to mark gaps as filled: the venue's unfilled spans of time, and the subscribers' checkpoints. */
 export interface LedgerView {
   readonly spans: readonly AnchoredSpan[];
   checkpoints(): Promise<Checkpoint[]>;
 }
 
-/** What came of reading one feed of one symbol or account. */
-export interface HistoryResult {
-  readonly subject: string;
-  readonly feed: Topic;
-  records: number;
-  setAside: number;
-  gapsFilled: number;
-  notOfferedUntilMs?: number;
-  error?: string;
-}
-
 const EXPECTED_ROWS = 1000;
-const MOST_ATTEMPTS = 3;
-const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [1000, 10_000];
 
-/** Publishes what a venue's history holds for one span, and keeps count. */
+/** Reads a venue's history for one span and publishes it. Each `read` method adds one result to `reads`. */
 export class HistoryReader {
   readonly reads: HistoryResult[] = [];
   readonly progress = new Progress();
@@ -57,90 +34,69 @@ export class HistoryReader {
     private readonly publisher: (topic: Topic) => Publisher,
   ) {}
 
-  readFeed(feed: Feed, name: string, subject: string, filter: AccountFilter = {}): Promise<void> {
-    return this.#attempt(name, feed, async (read) => {
-      // A read that leaves rows out proves nothing.
+  /** `name` is the symbol or account as the tables have it, and `handle` is what the venue's requests call it. */
+  readFeed(feed: Feed, name: string, handle: string, filter: AccountFilter = {}): Promise<void> {
+    return this.#read(name, feed, async (result) => {
+      // A filtered read leaves rows out, so it cannot show that a gap is filled.
       const spans = (Object.keys(filter).length > 0 ? [] : this.ledger.spans).filter(
         ({ row }) => row.feed === feed && (row.account ?? row.symbol) === name,
       );
       const backfill = new Backfill(this.span, spans, this.venue.historyLagMs, Date.now());
       const query = { span: backfill.read.span, expectedRows: EXPECTED_ROWS, filter };
-      const channel = this.session.feeds[feed];
-      const unapplied = channel?.knowsUsers ? { ...filter, user: undefined } : filter;
-      for await (const page of channel?.history?.(subject, query) ?? []) {
-        const wanted = backfill.take(page).filter((item) => matches(item, unapplied));
-        await this.#publish(read, wanted);
+      const calls = this.session.feeds[feed];
+      const localFilter = calls?.knowsUsers ? { ...filter, user: undefined } : filter;
+      for await (const page of calls?.history?.(handle, query) ?? []) {
+        const wanted = backfill.take(page).filter((item) => matches(item, localFilter));
+        await this.#publish(result, wanted);
       }
-      read.notOfferedUntilMs = backfill.notOfferedUntilMs;
-      const lasting = spans.find(({ row }) => row.untilMs === undefined)?.row;
-      const checkpoints = lasting ? await this.ledger.checkpoints() : [];
-      const verdicts = backfill.verdicts(
-        checkpoints.filter(({ stream }) => lasting && streamKey(stream) === streamKey(lasting)),
+      result.notOfferedUntilMs = backfill.notOfferedUntilMs;
+      // If a gap has no end yet, only the stream's checkpoints can show that its outage is over.
+      const endless = spans.find(({ row }) => row.untilMs === undefined)?.row;
+      const checkpoints = endless ? await this.ledger.checkpoints() : [];
+      const filled = backfill.verdicts(
+        checkpoints.filter(({ stream }) => endless && streamKey(stream) === streamKey(endless)),
       );
-      await this.publisher('gaps').publishRecords(verdicts);
-      read.gapsFilled = verdicts.length;
+      await this.publisher('gaps').publishRecords(filled);
+      result.gapsFilled = filled.length;
     });
   }
 
   readCandles(instrument: Instrument): Promise<void> {
-    return this.#attempt(instrument.symbol, 'venue-bars', async (read) => {
-      const onUnread = (untilMs: number): void => void (read.notOfferedUntilMs = untilMs);
+    return this.#read(instrument.symbol, 'venue-bars', async (result) => {
+      const onUnread = (untilMs: number): void => void (result.notOfferedUntilMs = untilMs);
       for await (const candles of readClosedCandles(this.session, instrument, this.span, onUnread)) {
         await this.publisher('venue-bars').publishRecords(candles);
-        read.records += candles.length;
-        this.progress.show(`${read.subject}: ${plural(read.records, 'candle')}`);
+        result.records += candles.length;
+        this.progress.show(`${result.subject}: ${plural(result.records, 'candle')}`);
       }
     });
   }
 
   readSummaries(): Promise<void> {
     const { fromMs, untilMs } = this.span;
-    return this.#attempt('*', 'stats', async (read) => {
-      const onUnread = (unreadMs: number): void => void (read.notOfferedUntilMs = unreadMs);
+    return this.#read('*', 'stats', async (result) => {
+      const onUnread = (unreadMs: number): void => void (result.notOfferedUntilMs = unreadMs);
       const days = (await this.session.summaries?.(this.span, onUnread)) ?? [];
       await this.#publish(
-        read,
+        result,
         days.filter(({ timeMs = fromMs }) => timeMs >= fromMs && timeMs <= untilMs),
       );
     });
   }
 
-  async #publish(read: HistoryResult, items: readonly Item[]): Promise<void> {
+  async #publish(result: HistoryResult, items: readonly Item[]): Promise<void> {
     const messages = items.map((item) => toMessage(this.venue.name, item, scrub));
-    for (const [topic, own] of groupBy(messages, (message) => message.topic)) {
-      await this.publisher(topic).publishRecords(own.map(({ record }) => record));
-      read[topic === read.feed ? 'records' : 'setAside'] += own.length;
+    for (const [topic, ofTopic] of groupBy(messages, (message) => message.topic)) {
+      await this.publisher(topic).publishRecords(ofTopic.map(({ record }) => record));
+      result[topic === result.feed ? 'records' : 'setAside'] += ofTopic.length;
     }
     const atMs = items.at(-1)?.timeMs;
     this.progress.show(
-      `${read.subject} ${read.feed}: ${plural(read.records, 'record')}${atMs ? `, at ${isoTime(atMs)}` : ''}`,
+      `${result.subject} ${result.feed}: ${plural(result.records, 'record')}${atMs ? `, at ${isoTime(atMs)}` : ''}`,
     );
   }
 
-  /**
-   * One read's failure does not stop the others, unless they would all fail in the same way. After a failure that will
-   * pass, the read starts again, a few times at most.
-   */
-  async #attempt(subject: string, feed: Topic, work: (read: HistoryResult) => Promise<void>): Promise<void> {
-    const retries = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
-    for (let attempt = 1; ; attempt++) {
-      const read = emptyRead(subject, feed);
-      try {
-        await work(read);
-      } catch (error) {
-        if (this.publisher(feed).failing || (error instanceof LoginRefused && error.account === undefined)) throw error;
-        if (error instanceof Unavailable && attempt < MOST_ATTEMPTS) {
-          await sleep(retries.nextMs());
-          continue;
-        }
-        read.error = describeError(error);
-      }
-      this.reads.push(read);
-      return;
-    }
+  async #read(subject: string, feed: Topic, work: (result: HistoryResult) => Promise<void>): Promise<void> {
+    this.reads.push(await readWithRetries(subject, feed, work, () => this.publisher(feed).failing));
   }
-}
-
-export function emptyRead(subject: string, feed: Topic): HistoryResult {
-  return { subject, feed, records: 0, setAside: 0, gapsFilled: 0 };
 }

@@ -3,26 +3,25 @@ import { type Survey, surveyCluster, type TopicFindings } from '../../../libs/ka
 import { DENIED, explain, hasErrorType } from '../../../libs/kafka/errors.js';
 import { holdsAccountData } from '../../../libs/kafka/topics.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
-import { describeError } from '../../../libs/runtime/errors.js';
-import { quiet } from '../servers.js';
+import { silentLog } from '../kafka.js';
 import { plural } from '../terminal.js';
-import type { Check } from './connect-checks.js';
+import { type CheckResult, failure } from './result.js';
 
-type Finding = Omit<Check, 'subject'>;
+type Finding = Omit<CheckResult, 'subject'>;
 
-/** One row for each topic that is in trouble, and then one for the cluster and the replicas of its topics. */
-export async function checkKafka(config: Config): Promise<Check[]> {
-  const findings = await surveyCluster(config.kafka, quiet, { plansMissing: true }).then(
-    (survey) => [...survey.topics.flatMap((topic) => findTrouble(topic, survey, config) ?? []), summarize(survey)],
-    (error: unknown) => [{ ok: false, detail: describeError(error) }],
+/** Gives one row for each topic that has a problem, and then one row for the brokers and the topics' replicas. */
+export async function checkKafka(config: Config): Promise<CheckResult[]> {
+  const findings = await surveyCluster(config.kafka, silentLog, { plansMissing: true }).then(
+    (survey) => [...survey.topics.flatMap((topic) => findProblem(topic, survey, config) ?? []), summarize(survey)],
+    (error: unknown) => [failure('Kafka', error)],
   );
   return findings.map((finding) => ({ subject: 'Kafka', ...finding }));
 }
 
-function findTrouble(findings: TopicFindings, { wantedReplicas }: Survey, config: Config): Finding | undefined {
+function findProblem(findings: TopicFindings, { wantedReplicas }: Survey, config: Config): Finding | undefined {
   const { topic, name, replicas = Infinity, plan, obstacle } = findings;
   if (obstacle) {
-    // One of the two services may do without each of these topics, and the check does not know whose login it has.
+    // Each of these topics is optional for one of the two services, and the check cannot tell whose Kafka login it uses.
     const mayBeDenied = holdsAccountData(topic) || topic === 'bars' || topic === 'checkpoints';
     if (mayBeDenied && hasErrorType(obstacle, ...DENIED)) return undefined;
     const isUnused = holdsAccountData(topic) && config.venues.every(({ accounts }) => accounts.length === 0);
@@ -33,7 +32,7 @@ function findTrouble(findings: TopicFindings, { wantedReplicas }: Survey, config
   }
   if (replicas < wantedReplicas) {
     return {
-      // Without the setting, the number that is wanted is only Tickwell's advice.
+      // Unless kafka.replicationFactor is set, the wanted number of replicas is only a recommendation.
       ...(config.kafka.replicationFactor === undefined ? { ok: true, warning: true } : { ok: false }),
       detail:
         `the topic ${name} has too few replicas: ${replicas} of ${wantedReplicas} ` +
@@ -46,13 +45,13 @@ function findTrouble(findings: TopicFindings, { wantedReplicas }: Survey, config
 }
 
 function summarize({ brokers, topics }: Survey): Finding {
-  const standingOf = ({ replicas, plan, obstacle }: TopicFindings): string => {
+  const describeState = ({ replicas, plan, obstacle }: TopicFindings): string => {
     if (replicas !== undefined) return plural(replicas, 'replica');
     if (plan) return `can be created with ${plural(plan.request.replicationFactor, 'replica')}`;
     return hasErrorType(obstacle, ...DENIED) ? 'denied to this user' : 'missing';
   };
-  const parts = [...groupBy(topics, standingOf)].map(
-    ([standing, own]) => `${standing}: ${own.map(({ name }) => name).join(', ')}`,
+  const parts = [...groupBy(topics, describeState)].map(
+    ([state, inState]) => `${state}: ${inState.map(({ name }) => name).join(', ')}`,
   );
   return { ok: true, detail: [plural(brokers, 'broker'), ...parts].join('; ') };
 }

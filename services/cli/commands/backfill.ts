@@ -29,12 +29,12 @@ export function addBackfillCommand(program: Command): void {
     .addOption(option('--feeds <names>', `only some of ${FEEDS.join(',')}`, listOf(format.choice(...FEEDS))))
     .optionsGroup('Filters for fills and orders, any of which leaves public data out:')
     .addOption(option('--account <id>', 'this account (default: those in the configuration)', format.oneLine))
-    .option('--user <id>', "AlphaPoint's user who placed the order; elsewhere, the account")
+    .option('--user <id>', 'the user who placed the order, where a venue has users; elsewhere, the account')
     .option('--order <id>', "the venue's id of the order")
     .option('--client-order <id>', 'your own id of the order')
     .option('--trade <id>', "the fill's id")
-    .option('--execution <id>', "AlphaPoint's id of the execution")
-    .addOption(option('--status <status>', `of the order: ${ORDER_STATUSES.join(', ')}`, status))
+    .option('--execution <id>', "the venue's id of the execution, where it gives one")
+    .addOption(option('--status <status>', `of the order: ${ORDER_STATUSES.join(', ')}`, orderStatus))
     .addOption(option('--side <side>', 'buy or sell', format.choice('buy', 'sell')))
     .option('--type <type>', "the venue's word for the order's type, such as limit")
     .action(async (name: string, options: Options) => {
@@ -45,12 +45,18 @@ export function addBackfillCommand(program: Command): void {
       const { findVenue, readSettings } = await import('../settings.js');
       const { backfill } = await import('../backfill/backfill.js');
       const loaded = readSettings(options.config, { venues: true });
-      const reads = await backfill(loaded.config, findVenue(loaded, name), span, { ...options, filter });
-      process.exitCode = reads.some((read) => read.error !== undefined) ? 1 : 0;
-      if (options.json) return printJson(reads);
-      const rows = reads.map((read) => [read.subject, read.feed, read.records, read.setAside, read.gapsFilled]);
+      const results = await backfill(loaded.config, findVenue(loaded, name), span, { ...options, filter });
+      process.exitCode = results.some((result) => result.error !== undefined) ? 1 : 0;
+      if (options.json) return printJson(results);
+      const rows = results.map((result) => [
+        result.subject,
+        result.feed,
+        result.records,
+        result.setAside,
+        result.gapsFilled,
+      ]);
       console.log(formatTable(['SYMBOL OR ACCOUNT', 'FEED', '>RECORDS', '>SET ASIDE', '>GAPS FILLED'], rows));
-      for (const { subject, feed, error, notOfferedUntilMs } of reads) {
+      for (const { subject, feed, error, notOfferedUntilMs } of results) {
         if (error !== undefined) print(`${subject} ${feed} failed: ${error}`);
         if (notOfferedUntilMs === undefined) continue;
         const before = isoTime(notOfferedUntilMs);
@@ -60,6 +66,7 @@ export function addBackfillCommand(program: Command): void {
     });
 }
 
-function status(text: string): string {
+/** Also accepts a status that is written with spaces or hyphens, such as "partially filled". */
+function orderStatus(text: string): string {
   return format.choice(...ORDER_STATUSES)(text.replace(/[ -]/g, '_'));
 }

@@ -14,7 +14,7 @@ export function addCheckCommand(program: Command): void {
       const { config, file } = readSettings(options.config, { venues: options.service !== 'sink' });
       const questdb = options.service !== 'subscriber';
       const checks = options.connect
-        ? await (await import('../check/connect-checks.js')).tryConnections(config, { questdb })
+        ? await (await import('../check/connect.js')).checkConnections(config, { questdb })
         : [];
       const ok = checks.every((check) => check.ok);
       process.exitCode = ok ? 0 : 1;

@@ -48,9 +48,9 @@ export function addDeadLettersCommand(program: Command): void {
   addSelecting('retry', 'publish dead letters again and resolve those that get stored; exit 1 if any does not').action(
     async (ids: string[], options: Options) => {
       const span = spanOf(options, Infinity);
-      const { readSettingsWithAnyVenues } = await import('../settings.js');
+      const { readSettingsWithOptionalVenues } = await import('../settings.js');
       const { retryDeadLetters } = await import('../dead-letters/letters.js');
-      const { config } = readSettingsWithAnyVenues(options.config);
+      const { config } = readSettingsWithOptionalVenues(options.config);
       const outcome = await retryDeadLetters(config, { venue: options.venue, ids, span });
       process.exitCode = outcome.failed > 0 ? 1 : 0;
       if (options.json) return printJson(outcome);

@@ -11,13 +11,18 @@ export function addVerifyCommand(program: Command): void {
   )
     .option('--from <time>', `the first minute to check: ${TIME_HELP} (default: the oldest row)`)
     .option('--to <time>', 'the last minute to check (default: the newest row)')
-    .option('--repair', 'fold wrong bars again, and make the ledger name exactly the missing ids')
+    .option('--repair', 'rebuild wrong bars, and make the ledger name exactly the missing ids')
     .addHelpText('after', '\nIt exits 1 if a fault remains. A gap that the ledger names is no fault.')
     .action(async (options: CommonOptions & SpanOptions & { repair?: boolean }) => {
       const span = spanOf(options, Date.now() + DAY_MS);
-      const { readSettingsWithAnyVenues } = await import('../settings.js');
-      const { printFindings, verify } = await import('../verify/verify.js');
-      const findings = await verify(readSettingsWithAnyVenues(options.config).config, span, options.repair === true);
+      const { readSettingsWithOptionalVenues } = await import('../settings.js');
+      const { verify } = await import('../verify/verify.js');
+      const { printFindings } = await import('../verify/findings.js');
+      const findings = await verify(
+        readSettingsWithOptionalVenues(options.config).config,
+        span,
+        options.repair === true,
+      );
       process.exitCode = findings.ok ? 0 : 1;
       if (options.json) printJson(Object.assign({ ok: findings.ok }, findings));
       else printFindings(findings);

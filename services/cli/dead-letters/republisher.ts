@@ -6,7 +6,7 @@ import type { RecordOf, Topic } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { findRecords, type Presence, type StoredTopic } from '../../../libs/questdb/queries/stored-records.js';
 import { sleep } from '../../../libs/runtime/wait.js';
-import { commandPublishers, quiet } from '../servers.js';
+import { commandPublishers, silentLog } from '../kafka.js';
 
 const POLL_MS = 250;
 const NO_SINK = 'it is published, but no sink is running; start one, and retry again';
@@ -14,8 +14,8 @@ const NO_SINK = 'it is published, but no sink is running; start one, and retry a
 /** Publishes records, and waits until a sink has stored them. */
 export class Republisher {
   readonly #publisher: (topic: Topic) => Publisher;
-  /** Topics for which a wait has run out with nothing stored. Waiting for each further page would take as long. */
-  readonly #stalled = new Set<Topic>();
+  /** The topics for which a wait has timed out with nothing stored. Later pages do not wait, as each would time out too. */
+  readonly #stalledTopics = new Set<Topic>();
 
   constructor(
     private readonly config: Config,
@@ -24,34 +24,36 @@ export class Republisher {
     this.#publisher = commandPublishers(config.kafka);
   }
 
-  /** Gives, for each record in turn, why it is not stored, or nothing if it is. */
+  /** Gives one entry for each record: undefined if the record is stored, and otherwise the reason why it is not. */
   async store(topic: StoredTopic, records: readonly RecordOf<Topic>[]): Promise<(string | undefined)[]> {
-    const isAwaited = ({ isStored, obstacle }: Presence): boolean => !isStored && !obstacle;
+    const isPending = ({ isStored, obstacle }: Presence): boolean => !isStored && !obstacle;
     let presences = await findRecords(this.database, topic, records);
     await this.#publisher(topic).publishRecords(records.filter((_, index) => !presences[index]?.obstacle));
-    const missing = presences.filter(isAwaited).length;
+    const pendingAtFirst = presences.filter(isPending).length;
 
-    const patienceMs = this.config.questdb.requestTimeoutMs;
-    const hasSink = missing > 0 && (await this.#maySinkBeRunning());
-    let awaited = missing;
-    let giveUpAtMs = Date.now() + patienceMs;
-    while (awaited > 0 && hasSink && !this.#stalled.has(topic) && Date.now() < giveUpAtMs) {
+    const timeoutMs = this.config.questdb.requestTimeoutMs;
+    const hasSink = pendingAtFirst > 0 && (await this.#maySinkBeRunning());
+    let pending = pendingAtFirst;
+    let deadlineMs = Date.now() + timeoutMs;
+    while (pending > 0 && hasSink && !this.#stalledTopics.has(topic) && Date.now() < deadlineMs) {
       await sleep(POLL_MS);
       presences = await findRecords(this.database, topic, records);
-      const left = presences.filter(isAwaited).length;
-      if (left < awaited) giveUpAtMs = Date.now() + patienceMs;
-      awaited = left;
+      const stillPending = presences.filter(isPending).length;
+      if (stillPending < pending) deadlineMs = Date.now() + timeoutMs;
+      pending = stillPending;
     }
-    if (awaited > 0 && awaited === missing) this.#stalled.add(topic);
+    if (pending > 0 && pending === pendingAtFirst) this.#stalledTopics.add(topic);
 
-    const late =
-      `it is published, but was not stored as it is within ${patienceMs / SECOND_MS} s; ` +
+    const timedOut =
+      `it is published, but was not stored as it is within ${timeoutMs / SECOND_MS} s; ` +
       'retry again if the sink is behind, and see "dead-letters list" for a refusal';
-    return presences.map(({ isStored, obstacle }) => (isStored ? undefined : (obstacle ?? (hasSink ? late : NO_SINK))));
+    return presences.map(({ isStored, obstacle }) =>
+      isStored ? undefined : (obstacle ?? (hasSink ? timedOut : NO_SINK)),
+    );
   }
 
-  /** The command needs only a subscriber's rights, and those do not show it the sinks' group. */
+  /** Assumes a sink if Kafka does not tell. The command may run with a subscriber's ACLs, which hide the sinks' group. */
   #maySinkBeRunning(): Promise<boolean> {
-    return isGroupActive(this.config.kafka, quiet).catch(() => true);
+    return isGroupActive(this.config.kafka, silentLog).catch(() => true);
   }
 }

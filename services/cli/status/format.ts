@@ -1,4 +1,4 @@
-import { formatAge, formatTable, plural, safe } from '../terminal.js';
+import { formatAge, formatTable, plural, sanitize } from '../terminal.js';
 import type { MarketStatus, Status } from './read.js';
 
 const HEADINGS = [
@@ -16,7 +16,7 @@ const HEADINGS = [
   'GAPS',
 ];
 
-/** Open, high, low and volume are those of the newest minute bar. */
+/** Formats the status as a table with a row for each market, followed by the totals and the problems. */
 export function formatStatus(status: Status, showsVerified: boolean = true): string {
   const rows = status.markets.map((market) => [
     market.venue,
@@ -34,7 +34,7 @@ export function formatStatus(status: Status, showsVerified: boolean = true): str
   ]);
   const shown = <Cell>(cells: Cell[]): Cell[] => cells.filter((_, at) => showsVerified || HEADINGS[at] !== '>VERIFIED');
   const table = rows.length > 0 ? formatTable(shown(HEADINGS), rows.map(shown)) : 'No symbol is known yet.';
-  return [table, '', formatTotals(status), ...status.problems.map(safe)].join('\n');
+  return [table, '', formatTotals(status), ...status.problems.map(sanitize)].join('\n');
 }
 
 function ageOf(timeMs: number | undefined): string | undefined {

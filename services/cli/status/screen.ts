@@ -1,15 +1,15 @@
-import { formatTable, safe } from '../terminal.js';
+import { formatTable, sanitize } from '../terminal.js';
 import { formatGaps, formatStatus, formatTotals } from './format.js';
 import type { Status } from './read.js';
 
-// Fixed limits, as columns that came and went with the length of their values would make the table jump.
-const FULL_TABLE_COLUMNS = 120;
-const VERIFIED_COLUMNS = 130;
+// The terminal's width alone chooses the columns. If the values' lengths did, the table would jump between redraws.
+const MIN_WIDTH_FOR_FULL_TABLE = 120;
+const MIN_WIDTH_FOR_VERIFIED = 130;
 const NARROW_HEADINGS = ['VENUE', 'SYMBOL', '>RATE', '>LAST', '>HIGH', '>LOW', 'STATE, GAPS'];
-/** The heading, the totals, the notice, the count of hidden symbols, the blank lines and the cursor's. */
+/** One line each for the heading, the totals, the notice, the count of hidden symbols and the cursor, and two blank lines. */
 const FIXED_LINES = 7;
 
-/** Lines that wrap cannot be read, and lines that have scrolled away cannot be redrawn, so it keeps within the screen. */
+/** Formats the status to fit the terminal, because wrapped lines are hard to read and scrolled lines cannot be redrawn. */
 export function drawScreen(
   status: Status,
   notice: string = '',
@@ -23,8 +23,8 @@ export function drawScreen(
     ...status.problems,
   ];
   const shown = { ...status, markets, problems };
-  const isNarrow = columns < FULL_TABLE_COLUMNS && markets.length > 0;
-  return `\n${isNarrow ? formatNarrowly(shown) : formatStatus(shown, columns >= VERIFIED_COLUMNS)}\n${notice}`
+  const isNarrow = columns < MIN_WIDTH_FOR_FULL_TABLE && markets.length > 0;
+  return `\n${isNarrow ? formatNarrowly(shown) : formatStatus(shown, columns >= MIN_WIDTH_FOR_VERIFIED)}\n${notice}`
     .split('\n')
     .slice(0, rows - 1)
     .map((line) => (line.length > columns ? `${line.slice(0, columns - 1)}…` : line))
@@ -41,5 +41,5 @@ function formatNarrowly(status: Status): string {
     bar?.low,
     `${state}, ${formatGaps(gaps)}`,
   ]);
-  return [formatTable(NARROW_HEADINGS, rows), '', formatTotals(status), ...status.problems.map(safe)].join('\n');
+  return [formatTable(NARROW_HEADINGS, rows), '', formatTotals(status), ...status.problems.map(sanitize)].join('\n');
 }

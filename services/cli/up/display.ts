@@ -3,11 +3,14 @@ import { isoTime } from '../../../libs/market/time.js';
 import { formatGaps } from '../status/format.js';
 import type { Status } from '../status/read.js';
 import { drawScreen } from '../status/screen.js';
-import { print, safe } from '../terminal.js';
+import { print, sanitize } from '../terminal.js';
 
 const PLAIN_EVERY_MS = 5000;
 
-/** What `up` shows: a table that is redrawn on a terminal, plain lines elsewhere, and with --json only the verdict. */
+/**
+ * The output of `up` while it runs. A terminal gets a table that is redrawn, and anything else gets plain lines. With
+ * --json there is no status, and messages go to standard error, so that standard output holds only the final result.
+ */
 export class Display {
   readonly #mode: 'live' | 'plain' | 'json';
   #notice = '';
@@ -19,8 +22,8 @@ export class Display {
   }
 
   say(line: string): void {
-    if (this.#isDrawing) this.#notice = safe(`${isoTime(Date.now()).slice(11, 19)} ${line}`);
-    else if (this.#mode === 'json') console.error(safe(line));
+    if (this.#isDrawing) this.#notice = sanitize(`${isoTime(Date.now()).slice(11, 19)} ${line}`);
+    else if (this.#mode === 'json') console.error(sanitize(line));
     else print(line);
   }
 
@@ -44,7 +47,7 @@ export class Display {
     for (const problem of status.problems) print(problem);
   }
 
-  /** Leaves the last table where it is. */
+  /** Leaves the last table on the screen, so that further output goes below it. */
   stopDrawing(): void {
     if (this.#isDrawing) logUpdate.done();
     this.#isDrawing = false;

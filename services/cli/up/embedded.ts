@@ -14,26 +14,26 @@ export interface Servers {
   readonly embedded: readonly EmbeddedServer[];
 }
 
-interface Wishes {
+interface ServerOptions {
   readonly dataDir: string;
   readonly kafkaPort: number;
   readonly questdbPort: number;
 }
 
-const USUAL_PG_PORT = 8812;
+const DEFAULT_PG_PORT = 8812;
 
 /** Starts whichever of Kafka and QuestDB the configuration does not name. If one fails, the other is stopped. */
 export async function startServers(
   loaded: LoadedConfig,
-  { dataDir, kafkaPort, questdbPort }: Wishes,
+  { dataDir, kafkaPort, questdbPort }: ServerOptions,
   say: (line: string) => void,
   signal: AbortSignal,
 ): Promise<Servers> {
   const [needsKafka, needsQuestDb] = [!loaded.isSet('kafka.brokers'), !loaded.isSet('questdb.url')];
   const port = needsKafka ? await claimPort('Kafka (--kafka-port)', kafkaPort) : 0;
   const httpPort = needsQuestDb ? await claimPort('QuestDB (--questdb-port)', questdbPort) : 0;
-  // Tickwell itself does not use PGWire, so it is no reason to refuse to start.
-  const pgPort = questdbPort === 0 ? 0 : await claimPort('PGWire', USUAL_PG_PORT).catch(() => 0);
+  // Tickwell itself does not use QuestDB's PostgreSQL port, so if the default port is taken, any free one will do.
+  const pgPort = questdbPort === 0 ? 0 : await claimPort('PGWire', DEFAULT_PG_PORT).catch(() => 0);
   const progress = new Progress();
   const onProgress = ({ title, jarsDone, jarsTotal }: DownloadProgress): void => {
     if (jarsDone === 0) say(`Downloading ${title} with Maven; this happens only once.`);
@@ -57,7 +57,8 @@ export async function startServers(
   return {
     embedded,
     config: {
-      // One process is the whole group, so a start after a kill need not wait long for the member that died.
+      // After a kill, the new sink waits until the old one's session times out. It is the group's only member, so a short
+      // timeout is safe and makes the restart quick.
       kafka: kafka.value
         ? {
             ...config.kafka,

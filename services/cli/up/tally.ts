@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { parseDecimal } from '../../../libs/market/decimal.js';
-import { isoTime, minuteOf, minuteSpan } from '../../../libs/market/time.js';
+import { isoTime, minuteOf, minuteSpan, type Span } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { during, ofMarket } from '../../../libs/questdb/client/sql.js';
 import { type Minute, minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
+import { readRows } from '../../../libs/questdb/reports/rows.js';
 import { FILLS } from '../../../libs/questdb/schema/record-tables.js';
 import { TICKS } from '../../../libs/questdb/schema/tables.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
@@ -12,13 +12,13 @@ import type { Trade } from '../../simulator/index.js';
 
 interface Digest {
   trades: number;
-  /** The sum of the trades' hashes, which their order does not change. */
+  /** The sum of the trades' hashes. A sum does not depend on the order of the trades. */
   sum: bigint;
 }
 
 type Kind = 'ticks' | 'fills';
 
-/** What the simulator sent, as a digest for each minute, so that a long run keeps little. */
+/** Records the trades that the simulator sent. It keeps one digest for each minute, so a long run needs little memory. */
 export class Tally {
   readonly sent: Record<Kind, number> = { ticks: 0, fills: 0 };
   readonly #minutes = new Map<string, Minute & Digest & { kind: Kind }>();
@@ -26,7 +26,7 @@ export class Tally {
 
   add(kind: Kind, market: Market, trade: Trade): void {
     const minute = { ...market, kind, startMs: minuteOf(trade.timeMs) };
-    include(
+    addToDigest(
       getOrCreate(this.#minutes, kind + minuteKey(minute), () => ({ ...minute, trades: 0, sum: 0n })),
       trade,
     );
@@ -34,14 +34,14 @@ export class Tally {
     this.sent[kind]++;
   }
 
-  /** Names the minutes whose stored rows are not exactly those sent. One that has agreed is not read again. */
+  /** Describes each minute whose stored rows are not exactly those sent. A minute that has matched once is not read again. */
   async compare(database: Database): Promise<string[]> {
     const differences: string[] = [];
     for (const [key, sent] of this.#minutes) {
+      // The first minute may also hold trades of an earlier run, which are left out.
       const span = { ...minuteSpan(sent.startMs), fromMs: Math.max(sent.startMs, this.#fromMs) };
       const stored: Digest = { trades: 0, sum: 0n };
-      for (const trade of await readStored(database, sent.kind, `WHERE ${during(span)} AND ${ofMarket(sent)}`))
-        include(stored, trade);
+      for (const trade of await readStored(database, sent.kind, span, sent)) addToDigest(stored, trade);
       if (stored.sum === sent.sum) this.#minutes.delete(key);
       else {
         const counts = `${sent.trades} sent, ${stored.trades} stored${stored.trades === sent.trades ? ' with other values' : ''}`;
@@ -52,13 +52,21 @@ export class Tally {
   }
 }
 
-async function readStored(database: Database, kind: Kind, where: string): Promise<Trade[]> {
+async function readStored(database: Database, kind: Kind, span: Span, market: Market): Promise<Trade[]> {
   if (kind === 'fills')
-    return (await database.select(FILLS, where)).map((fill) => ({ ...fill, id: fill.fillId, timeMs: fill.filledAtMs }));
-  return (await database.select(TICKS, where)).map((tick) => ({ ...tick, id: tick.tradeId, timeMs: tick.tradedAtMs }));
+    return (await readRows(database, FILLS, span, market)).map((fill) => ({
+      ...fill,
+      id: fill.fillId,
+      timeMs: fill.filledAtMs,
+    }));
+  return (await readRows(database, TICKS, span, market)).map((tick) => ({
+    ...tick,
+    id: tick.tradeId,
+    timeMs: tick.tradedAtMs,
+  }));
 }
 
-function include(digest: Digest, { id, timeMs, price, quantity, side }: Trade): void {
+function addToDigest(digest: Digest, { id, timeMs, price, quantity, side }: Trade): void {
   const text = [id, timeMs, parseDecimal(price), parseDecimal(quantity), side].join();
   digest.sum += createHash('sha256').update(text).digest().readBigUInt64BE();
   digest.trades++;

@@ -7,9 +7,11 @@ import { unlessAborted } from '../../../libs/runtime/wait.js';
 import { PROTOCOLS } from '../../../libs/venues/registry.js';
 import type { CommonOptions } from '../command.js';
 import { readSettings } from '../settings.js';
+import { printAddresses } from './addresses.js';
 import { Display } from './display.js';
 import { startServers } from './embedded.js';
-import { Run } from './run.js';
+import { run } from './run.js';
+import { Services } from './services.js';
 import { Simulation } from './simulation.js';
 
 export interface UpOptions extends CommonOptions {
@@ -19,23 +21,27 @@ export interface UpOptions extends CommonOptions {
   readonly questdbPort: number;
 }
 
-/** Runs everything in this process. False if it ran for a duration and what was stored is not right. */
+/**
+ * Runs the servers, the simulated venues, a subscriber and a sink, and stops them in reverse order. With a duration, it
+ * returns false if the stored data is wrong or the run was interrupted.
+ */
 export async function up(options: UpOptions, stop: AbortSignal): Promise<boolean> {
   const loaded = readSettings(options.config, { venues: true });
   const dataDir = resolve(options.dataDir);
   const display = new Display(options.json === true);
-  const undo: (() => Promise<unknown>)[] = [];
-  const life = childController(stop);
+  const cleanups: (() => Promise<unknown>)[] = [];
+  // This aborts when the user stops the command, and with the error when a server or a service fails.
+  const shutdown = childController(stop);
   try {
     const lock = await lockDataDir(dataDir);
-    undo.push(() => lock.release());
+    cleanups.push(() => lock.release());
     const subscriberPort = await claimPort('the subscriber (subscriber.port)', loaded.config.subscriber.port);
     await claimPort('the sink (sink.port)', loaded.config.sink.port);
     const servers = await startServers(loaded, { ...options, dataDir }, (line) => display.say(line), stop);
-    undo.push(() => Promise.all(servers.embedded.map((server) => server.stop())));
-    for (const server of servers.embedded) void server.crashed.then((error) => life.abort(error));
+    cleanups.push(() => Promise.all(servers.embedded.map((server) => server.stop())));
+    for (const server of servers.embedded) void server.crashed.then((error) => shutdown.abort(error));
     const simulation = loaded.config.venues.length === 0 ? await Simulation.start(dataDir) : undefined;
-    if (simulation) undo.push(() => simulation.close());
+    if (simulation) cleanups.push(() => simulation.close());
 
     const stateDir = loaded.isSet('subscriber.stateDir')
       ? loaded.config.subscriber.stateDir
@@ -46,17 +52,22 @@ export async function up(options: UpOptions, stop: AbortSignal): Promise<boolean
       subscriber: { ...loaded.config.subscriber, stateDir, port: subscriberPort },
       venues: simulation?.entries.map((entry) => resolveVenue(entry, PROTOCOLS)) ?? loaded.config.venues,
     };
-    const run = new Run(loaded, config, dataDir, simulation, display, life);
-    undo.push(() => run.stop());
-    await run.introduce();
-    return await unlessAborted(run.go(options.duration, options.json === true), life.signal);
+    const services = new Services(config, dataDir, (error) => shutdown.abort(error));
+    cleanups.push(() => {
+      simulation?.stopTrading();
+      return services.stop();
+    });
+    if (!simulation) services.watchConfig(loaded);
+    await printAddresses(loaded, config, dataDir, simulation, (line) => display.say(line));
+    const { signal } = shutdown;
+    return await unlessAborted(run({ config, services, simulation, display, signal }, options), signal);
   } catch (error) {
     if (!stop.aborted) throw error;
     return options.duration === undefined;
   } finally {
-    life.abort();
+    shutdown.abort();
     display.stopDrawing();
     if (stop.aborted) display.say('Stopping…');
-    for (const step of undo.reverse()) await step().catch(ignore);
+    for (const cleanup of cleanups.reverse()) await cleanup().catch(ignore);
   }
 }

@@ -1,15 +1,10 @@
+// Compares the stored bars with the bars that the stored ticks give.
 import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { differingFigures, type MinuteBar } from '../../../libs/market/bar.js';
 import { isoTime, MINUTE_MS, type Span } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { during } from '../../../libs/questdb/client/sql.js';
-import {
-  foldMinutes,
-  foldWhere,
-  type Minute,
-  minuteKey,
-  selectMinutes,
-} from '../../../libs/questdb/queries/stored-bars.js';
+import { foldMinutes, type Minute, minuteKey, selectMinutes } from '../../../libs/questdb/queries/stored-bars.js';
+import { buildBars, readRows } from '../../../libs/questdb/reports/rows.js';
 import { BARS } from '../../../libs/questdb/schema/tables.js';
 import type { Fault, Findings } from './findings.js';
 
@@ -17,67 +12,73 @@ import type { Fault, Findings } from './findings.js';
 export interface Mismatch {
   readonly minute: Minute;
   readonly stored?: MinuteBar;
-  readonly folded?: MinuteBar;
+  readonly rebuilt?: MinuteBar;
 }
 
-/** @param expiryMs Bars before this time have outlived their ticks, and are left alone. */
+/**
+ * Gives the mismatches in a span, and adds the rows that it read to the counts in `findings`.
+ * @param expiryMs Bars before this time are not compared, because retention may have dropped their ticks.
+ */
 export async function compareBars(
   database: Database,
   span: Span,
   expiryMs: number,
   findings: Findings,
 ): Promise<Mismatch[]> {
-  const folded = (await foldWhere(database, during(span))).map((fold) => fold.toBar());
-  const stored = await database.select(BARS, `WHERE ${during(span)}`);
-  findings.ticks += folded.reduce((sum, { trades }) => sum + trades, 0);
+  const rebuilt = await buildBars(database, span);
+  const stored = await readRows(database, BARS, span);
+  findings.ticks += rebuilt.reduce((sum, { trades }) => sum + trades, 0);
   findings.bars += stored.length;
-  return mismatches(stored, folded).filter(({ minute, stored: bar }) => !bar || minute.startMs >= expiryMs);
+  return mismatches(stored, rebuilt).filter(({ minute, stored: bar }) => !bar || minute.startMs >= expiryMs);
 }
 
-/** Reports the suspects that have not changed since they were found. With a publisher, it also repairs them. */
+/**
+ * Checks the candidates again, and reports those that still mismatch with the same trade counts. A minute whose counts
+ * have changed is still being written by a sink. If a publisher is given, the wrong bars are also repaired.
+ */
 export async function confirmBars(
   database: Database,
-  suspects: readonly Mismatch[],
+  candidates: readonly Mismatch[],
   findings: Findings,
   publisher: Publisher | undefined,
 ): Promise<void> {
-  const minutes = suspects.map(({ minute }) => minute);
-  const folded = (await foldMinutes(database, minutes)).map((fold) => fold.toBar());
-  const counts = ({ minute, stored, folded: bar }: Mismatch): string =>
+  const minutes = candidates.map(({ minute }) => minute);
+  const rebuilt = (await foldMinutes(database, minutes)).map((builder) => builder.toBar());
+  const counts = ({ minute, stored, rebuilt: bar }: Mismatch): string =>
     [minuteKey(minute), stored?.trades, bar?.trades].join();
-  const before = new Set(suspects.map(counts));
-  const confirmed = mismatches(await selectMinutes(database, BARS, minutes), folded).filter((each) =>
+  const before = new Set(candidates.map(counts));
+  const confirmed = mismatches(await selectMinutes(database, BARS, minutes), rebuilt).filter((each) =>
     before.has(counts(each)),
   );
   if (publisher) {
-    const repairs = confirmed.flatMap((mismatch) => mismatch.folded ?? []);
+    const repairs = confirmed.flatMap((mismatch) => mismatch.rebuilt ?? []);
     await database.append(BARS, repairs);
     await publisher.publishRecords(repairs.map((bar) => ({ ...bar, closed: bar.startMs + MINUTE_MS <= Date.now() })));
   }
   for (const mismatch of confirmed) {
     const { venue, symbol, startMs } = mismatch.minute;
-    const repaired = publisher !== undefined && mismatch.folded !== undefined;
+    const repaired = publisher !== undefined && mismatch.rebuilt !== undefined;
     findings.add({ venue, symbol, time: isoTime(startMs), ...explain(mismatch), repaired });
   }
 }
 
-function mismatches(stored: readonly MinuteBar[], folded: readonly MinuteBar[]): Mismatch[] {
+function mismatches(stored: readonly MinuteBar[], rebuilt: readonly MinuteBar[]): Mismatch[] {
   const unmatched = new Map(stored.map((bar) => [minuteKey(bar), bar]));
   const found: Mismatch[] = [];
-  for (const bar of folded) {
+  for (const bar of rebuilt) {
     const own = unmatched.get(minuteKey(bar));
     unmatched.delete(minuteKey(bar));
-    if (!own || differingFigures(own, bar).length > 0) found.push({ minute: bar, stored: own, folded: bar });
+    if (!own || differingFigures(own, bar).length > 0) found.push({ minute: bar, stored: own, rebuilt: bar });
   }
   return [...found, ...[...unmatched.values()].map((bar) => ({ minute: bar, stored: bar }))];
 }
 
-function explain({ stored, folded }: Mismatch): Pick<Fault, 'kind' | 'detail'> {
-  if (!folded)
+function explain({ stored, rebuilt }: Mismatch): Pick<Fault, 'kind' | 'detail'> {
+  if (!rebuilt)
     return { kind: 'bar-without-ticks', detail: 'there is a bar but no tick; rewind or backfill restores them' };
-  if (!stored) return { kind: 'missing-bar', detail: `there is no bar for ${folded.trades} ticks` };
-  const figures = differingFigures(stored, folded).map(
-    (figure) => `${figure} is ${stored[figure] ?? 'null'}, not ${folded[figure] ?? 'null'}`,
+  if (!stored) return { kind: 'missing-bar', detail: `there is no bar for ${rebuilt.trades} ticks` };
+  const figures = differingFigures(stored, rebuilt).map(
+    (figure) => `${figure} is ${stored[figure] ?? 'null'}, not ${rebuilt[figure] ?? 'null'}`,
   );
   return { kind: 'wrong-bar', detail: figures.join('; ') };
 }

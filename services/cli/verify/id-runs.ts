@@ -1,37 +1,38 @@
+// Finds the holes among the stored trade ids of one market. It does no I/O.
 import { compareIds } from '../../../libs/gaps/position.js';
 import type { Span } from '../../../libs/market/time.js';
 
-/** Stored ids from `first` to `last` with none missing, and the times of the earliest and the latest of their ticks. */
+/** Consecutive stored ids from `first` to `last`. The span runs from the earliest of their ticks to the latest. */
 export interface Run extends Span {
   readonly first: bigint;
   readonly last: bigint;
 }
 
-/** The ids between two runs, with the times of the ticks on either side, the earlier one first. */
+/** The missing ids between two runs. The span lies between the ticks on either side of them. */
 export type Hole = Run;
 
-/** Runs that were joined. `lowest` and `highest` are the parts at its two ends. */
-interface Stretch extends Run {
+/** Adjacent runs that were merged into one. The runs at its two ends are kept, as they give the times of the holes. */
+interface MergedRun extends Run {
   readonly lowest: Run;
   readonly highest: Run;
 }
 
-/** A single id this far from all others is taken for a stray, until a neighbouring id confirms it. */
-const LONGEST_UNCONFIRMED_JUMP = 1_000_000n;
+/** A single id that is further than this from all others counts as an outlier, and not as the end of a huge hole. */
+const MAX_JUMP_TO_SINGLE_ID = 1_000_000n;
 
-/** The runs in some ticks of one market. An id that occurs again goes into another run, as ids can start again. */
+/** Groups a market's ticks into runs, in order of time. A repeated id goes into another run, as a venue can reset its ids. */
 export function toRuns(ticks: readonly { id: bigint; timeMs: number }[]): Run[] {
   const runs: Run[] = [];
-  // The index of the growing run for the first occurrences of ids, for their second occurrences, and so on.
-  const growing: number[] = [];
+  // Element 0 is the index of the run that takes the first occurrence of each id, element 1 the second, and so on.
+  const currentRuns: number[] = [];
   let [previousId, occurrence] = [-1n, 0];
   for (const { id, timeMs } of ticks.toSorted((a, b) => compareIds(a.id, b.id) || a.timeMs - b.timeMs)) {
     [previousId, occurrence] = [id, id === previousId ? occurrence + 1 : 0];
     const own = { first: id, last: id, fromMs: timeMs, untilMs: timeMs };
-    const index = growing[occurrence] ?? -1;
+    const index = currentRuns[occurrence] ?? -1;
     const run = runs[index];
     if (run?.last === id - 1n) runs[index] = join(run, own);
-    else growing[occurrence] = runs.push(own) - 1;
+    else currentRuns[occurrence] = runs.push(own) - 1;
   }
   return runs.sort((a, b) => a.fromMs - b.fromMs);
 }
@@ -46,20 +47,20 @@ export function join(below: Run, above: Run): Run {
 }
 
 /**
- * The holes among a market's runs, which are given in the order of their times. Ids decide what is missing. Times only
- * tell where ids have started again, and which ids are strays.
+ * Finds the holes among a market's runs, which must be in order of time. The ids decide what is missing. The times only
+ * show where the venue has reset its ids, and which ids are outliers.
  */
-export function findHoles(runs: readonly Run[]): { holes: Hole[]; strays: Run[] } {
+export function findHoles(runs: readonly Run[]): { holes: Hole[]; outliers: Run[] } {
   const holes: Hole[] = [];
-  const strays: Run[] = [];
-  // A run that goes on from the end of an earlier series has no hole before it: some ids were merely stored twice.
+  const outliers: Run[] = [];
+  // A run that continues from the end of an earlier series has no hole before it: some ids were only stored twice.
   const earlierEnds = new Set<bigint>();
   for (const series of splitAtRepeatedIds(runs)) {
-    const stretches = joinNeighbours(series);
-    strays.push(...takeStrays(stretches));
-    stretches.forEach((above, index) => {
-      const below = stretches[index - 1];
-      if (!below || startsAgain(stretches, index) || earlierEnds.has(above.first - 1n)) return;
+    const merged = mergeAdjacent(series);
+    outliers.push(...removeOutliers(merged));
+    merged.forEach((above, index) => {
+      const below = merged[index - 1];
+      if (!below || isReset(merged, index) || earlierEnds.has(above.first - 1n)) return;
       const times = [below.highest.untilMs, above.lowest.fromMs];
       holes.push({
         first: below.last + 1n,
@@ -68,12 +69,12 @@ export function findHoles(runs: readonly Run[]): { holes: Hole[]; strays: Run[] 
         untilMs: Math.max(...times),
       });
     });
-    for (const { last } of stretches) earlierEnds.add(last);
+    for (const { last } of merged) earlierEnds.add(last);
   }
-  return { holes, strays };
+  return { holes, outliers };
 }
 
-/** A new series begins where several consecutive ids occur again. Each series is sorted by id. */
+/** Splits the runs into series, each sorted by id. A new series begins where two or more consecutive ids occur again. */
 function splitAtRepeatedIds(runs: readonly Run[]): Run[][] {
   let series: Run[] = [];
   const all = [series];
@@ -86,34 +87,40 @@ function splitAtRepeatedIds(runs: readonly Run[]): Run[][] {
   return all;
 }
 
-function joinNeighbours(series: readonly Run[]): Stretch[] {
-  const stretches: Stretch[] = [];
+function mergeAdjacent(series: readonly Run[]): MergedRun[] {
+  const merged: MergedRun[] = [];
   for (const run of series) {
-    const below = stretches.at(-1);
-    if (below?.last !== run.first - 1n) stretches.push({ ...run, lowest: run, highest: run });
-    else stretches[stretches.length - 1] = { ...join(below, run), lowest: below.lowest, highest: run };
+    const below = merged.at(-1);
+    if (below?.last !== run.first - 1n) merged.push({ ...run, lowest: run, highest: run });
+    else merged[merged.length - 1] = { ...join(below, run), lowest: below.lowest, highest: run };
   }
-  return stretches;
+  return merged;
 }
 
-/** Removes the single ids at either end that are far from the others, or that the others went on without. */
-function takeStrays(stretches: Stretch[]): Run[] {
-  const isFar = (below: Run, above: Run): boolean => above.first - below.last > LONGEST_UNCONFIRMED_JUMP;
-  const strays: Run[] = [];
+/**
+ * Removes the outliers and returns them. An outlier is a single id at either end of the series that is far from the other
+ * ids or out of order in time, such as a highest id after which lower ids continue to arrive.
+ */
+function removeOutliers(merged: MergedRun[]): Run[] {
+  const isFar = (below: Run, above: Run): boolean => above.first - below.last > MAX_JUMP_TO_SINGLE_ID;
+  const outliers: Run[] = [];
   for (;;) {
-    const [lowest, aboveIt, belowIt, highest] = [0, 1, -2, -1].map((index) => stretches.at(index));
-    if (!lowest || !aboveIt || !belowIt || !highest) return strays;
+    const [lowest, aboveIt, belowIt, highest] = [0, 1, -2, -1].map((index) => merged.at(index));
+    if (!lowest || !aboveIt || !belowIt || !highest) return outliers;
     if (highest.first === highest.last && (isFar(belowIt, highest) || highest.untilMs < belowIt.untilMs)) {
-      strays.push(...stretches.splice(-1));
+      outliers.push(...merged.splice(-1));
     } else if (lowest.first === lowest.last && (isFar(lowest, aboveIt) || lowest.fromMs > aboveIt.fromMs)) {
-      strays.push(...stretches.splice(0, 1));
-    } else return strays;
+      outliers.push(...merged.splice(0, 1));
+    } else return outliers;
   }
 }
 
-/** Whether the ids from this stretch up were all traded before those below. Two on each side allow for one odd time. */
-function startsAgain(stretches: readonly Stretch[], index: number): boolean {
-  const below = stretches.slice(Math.max(0, index - 2), index).map(({ fromMs }) => fromMs);
-  const above = stretches.slice(index, index + 2).map(({ untilMs }) => untilMs);
+/**
+ * Whether the ids from this run upwards were traded before the ids below it, which means that the venue reset its ids.
+ * Two runs on each side are compared, so that one tick with a wrong time does not decide.
+ */
+function isReset(merged: readonly MergedRun[], index: number): boolean {
+  const below = merged.slice(Math.max(0, index - 2), index).map(({ fromMs }) => fromMs);
+  const above = merged.slice(index, index + 2).map(({ untilMs }) => untilMs);
   return Math.max(...above) < Math.min(...below);
 }

@@ -1,17 +1,24 @@
-import type { VenueConfig } from '../../../libs/config/types.js';
+// Compares the gap ledger with the stored trade ids.
 import { clusterIdGaps, judgeCluster } from '../../../libs/gaps/ledger/id-rows.js';
 import { gapKey, idCount, type IdGap, isIdGap } from '../../../libs/gaps/ledger/rows.js';
 import type { Gap } from '../../../libs/market/records.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { during } from '../../../libs/questdb/client/sql.js';
 import { readUnfilledGaps, storedIds } from '../../../libs/questdb/queries/stored-gaps.js';
+import { readLostIdGaps } from '../../../libs/questdb/reports/rows.js';
 import { GAPS } from '../../../libs/questdb/schema/tables.js';
 import { plural } from '../terminal.js';
 import type { Findings } from './findings.js';
+import type { IdSearch } from './id-scanner.js';
 
-/** The runs of ids in these holes that are neither stored, nor set aside, nor in an unfilled gap. */
+/** A `lost` row of which some ids are stored after all, and the rows that should replace it. */
+interface StoredButLost {
+  readonly row: IdGap;
+  readonly corrections: Gap[];
+}
+
+/** Gives the parts of these holes whose ids are not stored, not in a dead letter, and not in an open or lost gap. */
 export async function findUnnamed(database: Database, holes: readonly IdGap[]): Promise<IdGap[]> {
   const ledger = await readUnfilledGaps(
     database,
@@ -23,68 +30,63 @@ export async function findUnnamed(database: Database, holes: readonly IdGap[]): 
     const near = (ledger.get(marketKey(hole)) ?? []).filter(
       (row) => row.fromMs <= untilMs && (row.untilMs ?? Infinity) >= fromMs,
     );
+    // A gap that is recorded by time, and not by ids, names every id within that time.
     if (near.some((row) => !isIdGap(row) && row.fromMs < untilMs && (row.untilMs ?? Infinity) > fromMs)) continue;
-    let rest = [hole];
-    for (const row of near.filter(isIdGap)) rest = rest.flatMap((part) => without(part, row));
-    for (const part of rest) {
-      const judged = await judgeCluster(storedIds(database), [part], false);
-      unnamed.push(...judged.filter(isIdGap).filter(({ status }) => status !== 'filled'));
+    for (const part of subtract(hole, near.filter(isIdGap))) {
+      const resolved = await judgeCluster(storedIds(database), [part], false);
+      unnamed.push(...resolved.filter(isIdGap).filter(({ status }) => status !== 'filled'));
     }
   }
   return unnamed;
 }
 
-/** The rows that would replace the lost gaps in the span that hold stored ids, each with the row that is wrong. */
-export async function findStoredButLost(database: Database, span: Span): Promise<{ row: IdGap; verdict: Gap[] }[]> {
-  const where = `WHERE status = 'lost' AND last_id IS NOT NULL AND ${during(span)}`;
-  const lost = (await database.select(GAPS, where)).filter(isIdGap);
-  const found: { row: IdGap; verdict: Gap[] }[] = [];
-  for (const cluster of clusterIdGaps(lost)) {
-    const verdict = await judgeCluster(storedIds(database), cluster, false);
-    const stillLost = verdict.filter(isIdGap).filter(({ status }) => status === 'lost');
+export async function findStoredButLost(database: Database, span: Span): Promise<StoredButLost[]> {
+  const found: StoredButLost[] = [];
+  for (const cluster of clusterIdGaps((await readLostIdGaps(database, span)).filter(isIdGap))) {
+    const corrections = await judgeCluster(storedIds(database), cluster, false);
+    const stillLost = corrections.filter(isIdGap).filter(({ status }) => status === 'lost');
     for (const row of cluster.filter(isIdGap)) {
-      const rest = stillLost.reduce((parts, other) => parts.flatMap((part) => without(part, other)), [row]);
-      if (rest.length > 0) found.push({ row, verdict });
+      if (subtract(row, stillLost).length > 0) found.push({ row, corrections });
     }
   }
   return found;
 }
 
-/** Reports the faults of the ledger that are still there. To repair one is to make the ledger say what is so. */
+/** Checks the candidates again, and reports those that are still wrong. With `repair`, it also corrects the ledger. */
 export async function confirmLedger(
   database: Database,
-  suspects: { unnamed: readonly IdGap[]; storedButLost: readonly IdGap[]; span: Span },
+  { span, consecutiveIds }: IdSearch,
+  candidates: { unnamed: readonly IdGap[]; storedButLost: readonly IdGap[] },
   findings: Findings,
   repair: boolean,
-  venues: readonly VenueConfig[],
 ): Promise<void> {
-  const suspected = new Set(suspects.storedButLost.map(gapKey));
-  const stillWrong = suspected.size > 0 ? await findStoredButLost(database, suspects.span) : [];
-  const storedButLost = stillWrong.filter(({ row }) => suspected.has(gapKey(row)));
-  const unnamed = await findUnnamed(database, suspects.unnamed);
-  // A lost row is for good, so it is never written on a guess that the venue's ids are consecutive.
-  const isSure = (hole: IdGap): boolean => venues.some(({ name }) => name === hole.venue);
+  const candidateKeys = new Set(candidates.storedButLost.map(gapKey));
+  const wrongNow = candidateKeys.size > 0 ? await findStoredButLost(database, span) : [];
+  const storedButLost = wrongNow.filter(({ row }) => candidateKeys.has(gapKey(row)));
+  const unnamed = await findUnnamed(database, candidates.unnamed);
+  // A `lost` row is permanent, so it is written only if the venue's settings confirm that its ids are consecutive.
+  const isConfigured = (hole: IdGap): boolean => consecutiveIds.has(hole.venue);
   if (repair) {
-    const named = unnamed.filter(isSure).map((hole) => ({ ...hole, openedAtMs: Date.now() }));
-    await database.append(GAPS, [...storedButLost.flatMap(({ verdict }) => verdict), ...named]);
+    const named = unnamed.filter(isConfigured).map((hole) => ({ ...hole, openedAtMs: Date.now() }));
+    await database.append(GAPS, [...storedButLost.flatMap(({ corrections }) => corrections), ...named]);
   }
-  const report = (
-    gap: IdGap,
-    kind: 'unnamed-hole' | 'stored-but-lost',
-    words: string,
-    repaired: boolean = repair,
-  ): void => {
+  const report = (gap: IdGap, kind: 'unnamed-hole' | 'stored-but-lost', problem: string, repaired: boolean): void => {
     const { venue, symbol, firstId, lastId } = gap;
-    const detail = `${plural(idCount(gap), 'id')} from ${firstId} to ${lastId}: ${words}`;
+    const detail = `${plural(idCount(gap), 'id')} from ${firstId} to ${lastId}: ${problem}`;
     findings.add({ kind, venue, symbol, time: isoTime(gap.fromMs), firstId, lastId, detail, repaired });
   };
   for (const hole of unnamed) {
-    const doubt = isSure(hole)
+    const hint = isConfigured(hole)
       ? ''
       : "; to repair it takes the venue's settings, which say whether its ids are consecutive";
-    report(hole, 'unnamed-hole', `not stored, and in no gap${doubt}`, repair && isSure(hole));
+    report(hole, 'unnamed-hole', `not stored, and in no gap${hint}`, repair && isConfigured(hole));
   }
-  for (const { row } of storedButLost) report(row, 'stored-but-lost', 'named as lost, but some are stored');
+  for (const { row } of storedButLost) report(row, 'stored-but-lost', 'named as lost, but some are stored', repair);
+}
+
+/** Gives the parts of a gap's range of ids that none of the other gaps covers. */
+function subtract(gap: IdGap, others: readonly IdGap[]): IdGap[] {
+  return others.reduce((parts, other) => parts.flatMap((part) => without(part, other)), [gap]);
 }
 
 function without(gap: IdGap, other: IdGap): IdGap[] {

@@ -9,31 +9,34 @@ import type { StoredTopic } from '../../../libs/questdb/queries/stored-records.j
 import { describeError } from '../../../libs/runtime/errors.js';
 import type { Adapter } from '../../../libs/venues/contract.js';
 import { createAdapter } from '../../../libs/venues/registry.js';
-import { safe } from '../terminal.js';
+import { sanitize } from '../terminal.js';
 
-/** Reads the payloads of dead letters again, as whoever set them aside would now. */
-export class Rereader {
-  readonly #venues: ReadonlyMap<string | undefined, { config: VenueConfig; protocol: Adapter }>;
-  readonly #asked = new Set<VenueConfig>();
+/**
+ * Decodes the payloads of dead letters again. A venue's row goes through the venue's adapter, as in the subscriber, and a
+ * Kafka message goes through the same validation as in the sink.
+ */
+export class PayloadDecoder {
+  readonly #venues: ReadonlyMap<string | undefined, { config: VenueConfig; adapter: Adapter }>;
+  readonly #listedVenues = new Set<VenueConfig>();
 
   constructor(venues: readonly VenueConfig[]) {
-    this.#venues = new Map(venues.map((config) => [config.name, { config, protocol: createAdapter(config) }]));
+    this.#venues = new Map(venues.map((config) => [config.name, { config, adapter: createAdapter(config) }]));
   }
 
-  /** A row can name its instrument by a number that was not listed at the time, so its venue is asked once more. */
-  async prepare(letters: readonly DeadLetter[]): Promise<void> {
+  /** A row may name its instrument by a number that was unknown at the time, so this reads its venue's instruments, once. */
+  async loadInstruments(letters: readonly DeadLetter[]): Promise<void> {
     for (const letter of letters.filter(({ stage, symbol }) => stage === 'decode' && symbol === undefined)) {
       const venue = this.#venues.get(letter.venue);
-      if (!venue?.protocol.rereadNeedsInstruments || this.#asked.has(venue.config)) continue;
-      this.#asked.add(venue.config);
-      await withSession(venue.config, (session) => session.instruments(), venue.protocol).catch((error: unknown) =>
-        console.error(safe(`Could not read the instruments. ${describeError(error)}`)),
+      if (!venue?.adapter.rereadNeedsInstruments || this.#listedVenues.has(venue.config)) continue;
+      this.#listedVenues.add(venue.config);
+      await withSession(venue.config, (session) => session.instruments(), venue.adapter).catch((error: unknown) =>
+        console.error(sanitize(`Could not read the instruments. ${describeError(error)}`)),
       );
     }
   }
 
-  /** Throws BadInput. */
-  read(letter: DeadLetter): { topic: StoredTopic; record: RecordOf<Topic> } {
+  /** Throws BadInput, with the reason, if the payload still gives no valid record. */
+  decode(letter: DeadLetter): { topic: StoredTopic; record: RecordOf<Topic> } {
     if (letter.truncated) throw new BadInput('only the start of its payload was kept');
     if (isNotice(letter))
       throw new BadInput(`it holds no record to store; dismiss it once it is dealt with: ${letter.reason}`);
@@ -46,7 +49,7 @@ export class Rereader {
     if (!venue) {
       throw new BadInput(`reading it needs the venue ${letter.venue ?? ''}, with its secrets, in the configuration`);
     }
-    const item = venue.protocol.reread(letter, Date.now());
+    const item = venue.adapter.reread(letter, Date.now());
     if (item.kind === 'malformed') throw new BadInput(item.reason);
     return { topic: item.feed, record: item.record };
   }

@@ -1,0 +1,74 @@
+import { instrumentsOf } from '../../../libs/capture/subscriptions/listing.js';
+import { isConfigured, unlisted } from '../../../libs/capture/subscriptions/selection.js';
+import { withSession } from '../../../libs/capture/transport/with-session.js';
+import type { VenueConfig } from '../../../libs/config/types.js';
+import { MINUTE_MS } from '../../../libs/market/time.js';
+import { chunks } from '../../../libs/runtime/collections.js';
+import type { Instrument, Session } from '../../../libs/venues/contract.js';
+import { createAdapter } from '../../../libs/venues/registry.js';
+import { plural, type Progress } from '../terminal.js';
+import { type CheckResult, failure } from './result.js';
+
+/** Logs in, subscribes to every configured symbol and reads every account, with as many on each socket as a subscriber has. */
+export async function checkVenue(venue: VenueConfig, progress: Progress): Promise<CheckResult[]> {
+  // All sockets share one adapter, which keeps the list of instruments that the first socket reads.
+  const adapter = createAdapter(venue);
+  let listed: Instrument[] = [];
+  const connected = await attempt(venue.name, async () => {
+    const { instruments, isListed } = await withSession(venue, (session) => instrumentsOf(session, venue), adapter);
+    listed = instruments;
+    const list = isListed ? `lists ${plural(listed.length, 'instrument')}` : 'gives no list of instruments';
+    return `${venue.credentials ? 'logged in; ' : ''}${list}`;
+  });
+  if (!connected.ok) return [connected];
+  const results = unlisted(venue, listed).map((symbol): CheckResult => ({
+    subject: `${venue.name} ${symbol}`,
+    ok: false,
+    detail: 'the venue does not list it',
+  }));
+  const onOneSocket = (work: (session: Session) => Promise<CheckResult[]>): Promise<CheckResult[]> =>
+    withSession(venue, work, adapter).catch((error: unknown) => [failure(venue.name, error)]);
+  const wanted = listed.filter(({ symbol }) => isConfigured(venue, symbol));
+  for (const batch of chunks(wanted, venue.subscriptionsPerSocket)) {
+    const subscribeAll = (session: Session): Promise<CheckResult[]> => {
+      const subscribe = ({ symbol, handle }: Instrument): Promise<CheckResult> =>
+        attempt(`${venue.name} ${symbol}`, async () => {
+          await session.feeds.ticks?.subscribe(handle);
+          progress.show(`${venue.name}: subscribed to ${symbol}`);
+          return 'subscribed';
+        });
+      return Promise.all(batch.map(subscribe));
+    };
+    results.push(...(await onOneSocket(subscribeAll)));
+  }
+  for (const batch of chunks(venue.accounts, venue.subscriptionsPerSocket)) {
+    results.push(...(await onOneSocket((session) => checkAccounts(venue, batch, session))));
+  }
+  return [connected, ...results];
+}
+
+async function checkAccounts(
+  venue: VenueConfig,
+  accounts: readonly string[],
+  session: Session,
+): Promise<CheckResult[]> {
+  const results: CheckResult[] = [];
+  for (const account of accounts) {
+    const read = async (): Promise<string> => {
+      const { fills } = session.feeds;
+      await fills?.subscribe(account);
+      const span = { fromMs: Date.now() - MINUTE_MS, untilMs: Date.now() };
+      await fills?.history?.(account, { span, expectedRows: 1 })[Symbol.asyncIterator]().next();
+      return 'its fills can be read';
+    };
+    results.push(await attempt(`${venue.name} account ${account}`, read));
+  }
+  return results;
+}
+
+function attempt(subject: string, work: () => Promise<string>): Promise<CheckResult> {
+  return work().then(
+    (detail) => ({ subject, ok: true, detail }),
+    (error: unknown) => failure(subject, error),
+  );
+}
