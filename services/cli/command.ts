@@ -29,7 +29,9 @@ export function addReportingCommand(parent: Command, usage: string, description:
   return addCommand(parent, usage, description).option('--json', 'print JSON');
 }
 
-/** Declares an option whose value is parsed by one of the configuration's formats, so that both accept the same text. */
+/**
+ * Declares an option whose value is parsed by one of the configuration's formats, so that both accept the same text.
+ */
 export function option<T>(flags: string, description: string, read: Format<T>): Option {
   return new Option(flags, description).argParser((text) => {
     try {
@@ -54,8 +56,8 @@ export function spanOf({ from, to }: SpanOptions, defaultUntilMs: number): Span 
 }
 
 /**
- * Aborts on SIGINT, SIGTERM or any of the other signals given. A second signal does not force an exit, because under npm
- * one Ctrl-C arrives twice: from the terminal, and forwarded by npm.
+ * Aborts on SIGINT, SIGTERM or any of the other signals given. A second signal does not force an exit, because under
+ * npm one Ctrl-C arrives twice: from the terminal, and forwarded by npm.
  */
 export function stopSignal(...more: NodeJS.Signals[]): AbortSignal {
   const stop = new AbortController();

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-// The `tickwell` command. Each file in commands/ declares one command, and imports the code that does its work only when
-// the command runs. That keeps `tickwell --help` quick, since it loads no Kafka client and no venue's libraries.
+// The `tickwell` command. Each file in commands/ declares one command, and imports the code that does its work only
+// when the command runs. That keeps `tickwell --help` quick, since it loads no Kafka client and no venue's libraries.
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { UsageError } from '../../libs/config/usage-error.js';

@@ -2,7 +2,9 @@ import { createScrub, type Scrub } from '../../libs/telemetry/secrets.js';
 
 let knownSecrets: readonly string[] = [];
 
-/** Removes from a text the secrets of every configuration that this process has read, including those it has replaced. */
+/**
+ * Removes from a text the secrets of every configuration that this process has read, including those it has replaced.
+ */
 export const scrub: Scrub = createScrub(() => knownSecrets);
 
 export function rememberSecrets(secrets: readonly string[]): void {

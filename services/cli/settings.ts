@@ -3,14 +3,19 @@ import { nearest, printable } from '../../libs/config/problems.js';
 import { PROTOCOLS } from '../../libs/venues/registry.js';
 import { rememberSecrets } from './secrets.js';
 
-/** Loads the configuration. With `venues: false` the venues are skipped, so they and their secrets need not be valid. */
+/**
+ * Loads the configuration. With `venues: false` the venues are skipped, so they and their secrets need not be valid.
+ */
 export function readSettings(file: string | undefined, { venues }: { venues: boolean }): LoadedConfig {
   const loaded = loadConfig({ file, env: process.env, protocols: venues ? PROTOCOLS : undefined });
   rememberSecrets(loaded.secrets);
   return loaded;
 }
 
-/** Loads the venues too if it can. Some commands use them, but must also run on a sink's host, which lacks their secrets. */
+/**
+ * Loads the venues too if it can. Some commands use them, but must also run on a sink's host, which lacks their
+ * secrets.
+ */
 export function readSettingsWithOptionalVenues(file: string | undefined): LoadedConfig {
   const withoutVenues = readSettings(file, { venues: false });
   try {

@@ -49,7 +49,10 @@ export function plural(count: number | bigint, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${Number(count) === 1 ? '' : 's'}`;
 }
 
-/** Shows a long command's progress on standard error. A terminal gets one line that is rewritten, and a log a line every 5 s. */
+/**
+ * Shows a long command's progress on standard error. A terminal gets one line that is rewritten, and a log a line every
+ * 5 s.
+ */
 export class Progress {
   #shownAtMs = Date.now();
 

@@ -5,10 +5,15 @@ import type { Logger } from '../../libs/telemetry/logger.js';
 import type { Subscriber } from '../subscriber/subscriber.js';
 import { readSettings, requireVenues } from './settings.js';
 
-/** The file is polled, because editors and Kubernetes replace a file instead of writing to it, which `fs.watch` misses. */
+/**
+ * The file is polled, because editors and Kubernetes replace a file instead of writing to it, which `fs.watch` misses.
+ */
 const POLL_MS = 1000;
 
-/** Reloads the subscriber's venues whenever the configuration file changes. Returns a function that reloads them at once. */
+/**
+ * Reloads the subscriber's venues whenever the configuration file changes. Returns a function that reloads them at
+ * once.
+ */
 export function watchConfig(started: LoadedConfig, subscriber: Subscriber, log: Logger): () => void {
   const reload = (): void => {
     try {

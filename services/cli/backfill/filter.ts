@@ -1,7 +1,9 @@
 import type { Fill, Order } from '../../../libs/market/account-records.js';
 import type { AccountFeed, AccountFilter, Item } from '../../../libs/venues/contract.js';
 
-/** Gives the feeds that the filter can match. Only fills have a trade id and an execution id, and only orders a status. */
+/**
+ * Gives the feeds that the filter can match. Only fills have a trade id and an execution id, and only orders a status.
+ */
 export function feedsMatching(
   { trade, execution, status }: AccountFilter,
   feeds: readonly AccountFeed[],
@@ -11,7 +13,10 @@ export function feedsMatching(
   );
 }
 
-/** Venues ignore some of their own filters, so every row is checked here. A malformed row passes, to become a dead letter. */
+/**
+ * Venues ignore some of their own filters, so every row is checked here. A malformed row passes, to become a dead
+ * letter.
+ */
 export function matches(item: Item, filter: AccountFilter): boolean {
   if (item.kind === 'malformed') return true;
   const record = item.record as Partial<Fill & Order>;

@@ -13,7 +13,9 @@ import { plural, Progress } from '../terminal.js';
 import { matches } from './filter.js';
 import { type HistoryResult, readWithRetries } from './result.js';
 
-/** What a backfill needs to mark gaps as filled: the venue's unfilled spans of time, and the subscribers' checkpoints. */
+/**
+ * What a backfill needs to mark gaps as filled: the venue's unfilled spans of time, and the subscribers' checkpoints.
+ */
 export interface LedgerView {
   readonly spans: readonly AnchoredSpan[];
   checkpoints(): Promise<Checkpoint[]>;

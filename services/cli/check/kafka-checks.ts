@@ -12,7 +12,7 @@ type Finding = Omit<CheckResult, 'subject'>;
 /** Gives one row for each topic that has a problem, and then one row for the brokers and the topics' replicas. */
 export async function checkKafka(config: Config): Promise<CheckResult[]> {
   const findings = await surveyCluster(config.kafka, silentLog, { plansMissing: true }).then(
-    (survey) => [...survey.topics.flatMap((topic) => findProblem(topic, survey, config) ?? []), summarize(survey)],
+    (report) => [...report.topics.flatMap((topic) => findProblem(topic, report, config) ?? []), summarize(report)],
     (error: unknown) => [failure('Kafka', error)],
   );
   return findings.map((finding) => ({ subject: 'Kafka', ...finding }));
@@ -21,7 +21,8 @@ export async function checkKafka(config: Config): Promise<CheckResult[]> {
 function findProblem(findings: TopicFindings, { wantedReplicas }: Survey, config: Config): Finding | undefined {
   const { topic, name, replicas = Infinity, plan, obstacle } = findings;
   if (obstacle) {
-    // Each of these topics is optional for one of the two services, and the check cannot tell whose Kafka login it uses.
+    // Each of these topics is optional for one of the two services, and the check cannot tell whose Kafka login it
+    // uses.
     const mayBeDenied = holdsAccountData(topic) || topic === 'bars' || topic === 'checkpoints';
     if (mayBeDenied && hasErrorType(obstacle, ...DENIED)) return undefined;
     const isUnused = holdsAccountData(topic) && config.venues.every(({ accounts }) => accounts.length === 0);

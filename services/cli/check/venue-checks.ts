@@ -9,7 +9,10 @@ import { createAdapter } from '../../../libs/venues/registry.js';
 import { plural, type Progress } from '../terminal.js';
 import { type CheckResult, failure } from './result.js';
 
-/** Logs in, subscribes to every configured symbol and reads every account, with as many on each socket as a subscriber has. */
+/**
+ * Logs in, subscribes to every configured symbol and reads every account, with as many on each socket as a subscriber
+ * has.
+ */
 export async function checkVenue(venue: VenueConfig, progress: Progress): Promise<CheckResult[]> {
   // All sockets share one adapter, which keeps the list of instruments that the first socket reads.
   const adapter = createAdapter(venue);

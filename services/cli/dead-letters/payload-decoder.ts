@@ -12,8 +12,8 @@ import { createAdapter } from '../../../libs/venues/registry.js';
 import { sanitize } from '../terminal.js';
 
 /**
- * Decodes the payloads of dead letters again. A venue's row goes through the venue's adapter, as in the subscriber, and a
- * Kafka message goes through the same validation as in the sink.
+ * Decodes the payloads of dead letters again. A venue's row goes through the venue's adapter, as in the subscriber, and
+ * a Kafka message goes through the same validation as in the sink.
  */
 export class PayloadDecoder {
   readonly #venues: ReadonlyMap<string | undefined, { config: VenueConfig; adapter: Adapter }>;
@@ -23,7 +23,10 @@ export class PayloadDecoder {
     this.#venues = new Map(venues.map((config) => [config.name, { config, adapter: createAdapter(config) }]));
   }
 
-  /** A row may name its instrument by a number that was unknown at the time, so this reads its venue's instruments, once. */
+  /**
+   * A row may name its instrument by a number that was unknown at the time, so this reads its venue's instruments,
+   * once.
+   */
   async loadInstruments(letters: readonly DeadLetter[]): Promise<void> {
     for (const letter of letters.filter(({ stage, symbol }) => stage === 'decode' && symbol === undefined)) {
       const venue = this.#venues.get(letter.venue);

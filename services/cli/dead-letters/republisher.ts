@@ -14,7 +14,9 @@ const NO_SINK = 'it is published, but no sink is running; start one, and retry a
 /** Publishes records, and waits until a sink has stored them. */
 export class Republisher {
   readonly #publisher: (topic: Topic) => Publisher;
-  /** The topics for which a wait has timed out with nothing stored. Later pages do not wait, as each would time out too. */
+  /**
+   * The topics for which a wait has timed out with nothing stored. Later pages do not wait, as each would time out too.
+   */
   readonly #stalledTopics = new Set<Topic>();
 
   constructor(
@@ -52,7 +54,9 @@ export class Republisher {
     );
   }
 
-  /** Assumes a sink if Kafka does not tell. The command may run with a subscriber's ACLs, which hide the sinks' group. */
+  /**
+   * Assumes a sink if Kafka does not tell. The command may run with a subscriber's ACLs, which hide the sinks' group.
+   */
   #maySinkBeRunning(): Promise<boolean> {
     return isGroupActive(this.config.kafka, silentLog).catch(() => true);
   }

@@ -16,10 +16,15 @@ import type { SubscriberStatus } from '../../subscriber/subscriber.js';
 import { silentLog } from '../kafka.js';
 
 export interface MarketStatus extends Market {
-  /** The state of the subscription to the market's trades. It is unknown if no subscriber that has the market answered. */
+  /**
+   * The state of the subscription to the market's trades. It is unknown if no subscriber that has the market answered.
+   */
   state: SubscriptionStatus['state'] | 'unknown';
   refusal?: string;
-  /** Every trade before this time has been captured or is named in the ledger. It is the latest that any subscriber reports. */
+  /**
+   * Every trade before this time has been captured or is named in the ledger. It is the latest that any subscriber
+   * reports.
+   */
   verifiedUntilMs?: number;
   tradesPerSecond: number;
   lastPrice?: string;
@@ -44,7 +49,9 @@ type Markets = Map<string, MarketStatus>;
 
 const RATE_WINDOW_MS = 10_000;
 
-/** Gathers the status from QuestDB, Kafka and the subscribers. If one of them fails, it reports what the others know. */
+/**
+ * Gathers the status from QuestDB, Kafka and the subscribers. If one of them fails, it reports what the others know.
+ */
 export class StatusReader {
   readonly #lastTrades: LastTradeReader;
 

@@ -6,10 +6,15 @@ import type { Status } from './read.js';
 const MIN_WIDTH_FOR_FULL_TABLE = 120;
 const MIN_WIDTH_FOR_VERIFIED = 130;
 const NARROW_HEADINGS = ['VENUE', 'SYMBOL', '>RATE', '>LAST', '>HIGH', '>LOW', 'STATE, GAPS'];
-/** One line each for the heading, the totals, the notice, the count of hidden symbols and the cursor, and two blank lines. */
+/**
+ * One line each for the heading, the totals, the notice, the count of hidden symbols and the cursor, and two blank
+ * lines.
+ */
 const FIXED_LINES = 7;
 
-/** Formats the status to fit the terminal, because wrapped lines are hard to read and scrolled lines cannot be redrawn. */
+/**
+ * Formats the status to fit the terminal, because wrapped lines are hard to read and scrolled lines cannot be redrawn.
+ */
 export function drawScreen(
   status: Status,
   notice: string = '',

@@ -7,8 +7,9 @@ import { LOG_FILE } from './services.js';
 import type { Simulation } from './simulation.js';
 
 /**
- * Tells the user where the servers and the log are. If the servers and the venues are all embedded, it also writes their
- * addresses to up.yaml, for other commands to use. It does not otherwise, as the file would lack the user's logins.
+ * Tells the user where the servers and the log are. If the servers and the venues are all embedded, it also writes
+ * their addresses to up.yaml, for other commands to use. It does not otherwise, as the file would lack the user's
+ * logins.
  */
 export async function printAddresses(
   loaded: LoadedConfig,

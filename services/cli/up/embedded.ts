@@ -57,8 +57,8 @@ export async function startServers(
   return {
     embedded,
     config: {
-      // After a kill, the new sink waits until the old one's session times out. It is the group's only member, so a short
-      // timeout is safe and makes the restart quick.
+      // After a kill, the new sink waits until the old one's session times out. It is the group's only member, so a
+      // short timeout is safe and makes the restart quick.
       kafka: kafka.value
         ? {
             ...config.kafka,

@@ -9,8 +9,8 @@ import { pollUntil, type UpContext } from './context.js';
 import type { Tally } from './tally.js';
 
 /**
- * Ends `up --duration`. It lets the pipeline drain, compares the tables with what the simulator sent, runs `verify`, and
- * prints the result. Returns whether everything agrees.
+ * Ends `up --duration`. It lets the pipeline drain, compares the tables with what the simulator sent, runs `verify`,
+ * and prints the result. Returns whether everything agrees.
  */
 export async function runFinalCheck(
   { config, services, simulation, display, signal }: UpContext,

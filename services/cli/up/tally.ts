@@ -18,7 +18,9 @@ interface Digest {
 
 type Kind = 'ticks' | 'fills';
 
-/** Records the trades that the simulator sent. It keeps one digest for each minute, so a long run needs little memory. */
+/**
+ * Records the trades that the simulator sent. It keeps one digest for each minute, so a long run needs little memory.
+ */
 export class Tally {
   readonly sent: Record<Kind, number> = { ticks: 0, fills: 0 };
   readonly #minutes = new Map<string, Minute & Digest & { kind: Kind }>();
@@ -34,7 +36,10 @@ export class Tally {
     this.sent[kind]++;
   }
 
-  /** Describes each minute whose stored rows are not exactly those sent. A minute that has matched once is not read again. */
+  /**
+   * Describes each minute whose stored rows are not exactly those sent. A minute that has matched once is not read
+   * again.
+   */
   async compare(database: Database): Promise<string[]> {
     const differences: string[] = [];
     for (const [key, sent] of this.#minutes) {

@@ -29,7 +29,8 @@ export async function findOrder(venue: VenueConfig, symbol: string, id: string, 
     let refusal: Error | undefined;
     const listed = instruments.find((each) => each.symbol.toLowerCase() === symbol.toLowerCase());
     for (const account of accounts) {
-      // The symbol may have been delisted since the order was placed, so an unlisted symbol is passed on as it was typed.
+      // The symbol may have been delisted since the order was placed, so an unlisted symbol is passed on as it was
+      // typed.
       const found = await session
         .order?.(account, listed ?? { symbol, handle: symbol }, id, span)
         .catch((error: unknown) => {

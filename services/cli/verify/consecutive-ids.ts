@@ -34,7 +34,10 @@ export function canStopReading(market: MarketIds, isConfigured: boolean): boolea
   return !isConfigured && market.ticks >= MIN_TICKS_TO_STOP_READING && countSuccessors(market) < market.ticks / 2;
 }
 
-/** Classifies the markets of a venue whose settings say that its ids are consecutive. Only strong evidence overrules them. */
+/**
+ * Classifies the markets of a venue whose settings say that its ids are consecutive. Only strong evidence overrules
+ * them.
+ */
 export function classifyConfigured(markets: readonly MarketHoles[]): Numbering[] {
   const runStarts = new Set(markets.flatMap(({ runs }) => runs.map(({ first }) => first)));
   return markets.map((market) => {

@@ -15,7 +15,9 @@ import { type IdSearch, LOOKAROUND_DAYS, lookaroundOf } from './id-scanner.js';
 
 const MAX_MARKETS_NAMED = 3;
 
-/** Gives the holes that overlap the span, as the `lost` rows that would name them, and warns of what it could not check. */
+/**
+ * Gives the holes that overlap the span, as the `lost` rows that would name them, and warns of what it could not check.
+ */
 export async function findHolesInSpan(
   database: Database,
   search: IdSearch,

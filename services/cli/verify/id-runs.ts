@@ -20,7 +20,10 @@ interface MergedRun extends Run {
 /** A single id that is further than this from all others counts as an outlier, and not as the end of a huge hole. */
 const MAX_JUMP_TO_SINGLE_ID = 1_000_000n;
 
-/** Groups a market's ticks into runs, in order of time. A repeated id goes into another run, as a venue can reset its ids. */
+/**
+ * Groups a market's ticks into runs, in order of time. A repeated id goes into another run, as a venue can reset its
+ * ids.
+ */
 export function toRuns(ticks: readonly { id: bigint; timeMs: number }[]): Run[] {
   const runs: Run[] = [];
   // Element 0 is the index of the run that takes the first occurrence of each id, element 1 the second, and so on.
@@ -74,7 +77,9 @@ export function findHoles(runs: readonly Run[]): { holes: Hole[]; outliers: Run[
   return { holes, outliers };
 }
 
-/** Splits the runs into series, each sorted by id. A new series begins where two or more consecutive ids occur again. */
+/**
+ * Splits the runs into series, each sorted by id. A new series begins where two or more consecutive ids occur again.
+ */
 function splitAtRepeatedIds(runs: readonly Run[]): Run[][] {
   let series: Run[] = [];
   const all = [series];
@@ -98,8 +103,8 @@ function mergeAdjacent(series: readonly Run[]): MergedRun[] {
 }
 
 /**
- * Removes the outliers and returns them. An outlier is a single id at either end of the series that is far from the other
- * ids or out of order in time, such as a highest id after which lower ids continue to arrive.
+ * Removes the outliers and returns them. An outlier is a single id at either end of the series that is far from the
+ * other ids or out of order in time, such as a highest id after which lower ids continue to arrive.
  */
 function removeOutliers(merged: MergedRun[]): Run[] {
   const isFar = (below: Run, above: Run): boolean => above.first - below.last > MAX_JUMP_TO_SINGLE_ID;

@@ -24,7 +24,10 @@ export interface IdSearch {
 
 /** All ids are read this far beyond the span, because a tick can be stamped earlier or later than its neighbours. */
 const MARGIN_MS = HOUR_MS;
-/** A market's nearest trade is looked for this far beyond the span. Without a limit, a new symbol would cost a full scan. */
+/**
+ * A market's nearest trade is looked for this far beyond the span. Without a limit, a new symbol would cost a full
+ * scan.
+ */
 export const LOOKAROUND_DAYS = 7;
 
 export function lookaroundOf({ span, expiryMs }: IdSearch): Span {
@@ -34,7 +37,8 @@ export function lookaroundOf({ span, expiryMs }: IdSearch): Span {
 
 /**
  * Reads each market's stored trade ids as runs of consecutive ids. It also reads the nearest ids on both sides of the
- * span, so that a hole which crosses an edge of the span shows. Call `start`, `scan` for each batch in order, and `finish`.
+ * span, so that a hole which crosses an edge of the span shows. Call `start`, `scan` for each batch in order, and
+ * `finish`.
  */
 export class IdScanner {
   readonly #markets = new Map<string, MarketIds>();
@@ -64,7 +68,10 @@ export class IdScanner {
     return [...this.#markets.values()];
   }
 
-  /** Reads each market's first or last minute within a span. The bars show which that is at far less cost than the ticks. */
+  /**
+   * Reads each market's first or last minute within a span. The bars show which that is at far less cost than the
+   * ticks.
+   */
   async #scanNearest(end: 'min' | 'max', within: Span): Promise<void> {
     if (within.fromMs > within.untilMs) return;
     const minutes = await readOutermostMinutes(this.database, end, within);
