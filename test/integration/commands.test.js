@@ -120,7 +120,9 @@ describe('commands', { concurrency: true }, () => {
     }
     for (const table of ['ticks', 'bars_1m']) await untilApplied(own, table);
     assert.deepEqual(await lastTrades(), [idle[0], ...trading, idle[1], idle[2]]);
-    assert.ok(proxy.queries.length < 25 && proxy.queries.every(({ rows }) => rows.length <= 6));
+    assert.ok(proxy.queries.length < 25, `${proxy.queries.length} queries`);
+    // One query for the last minutes of five markets can match each of the markets in each of those minutes.
+    for (const { sql, rows } of proxy.queries) assert.ok(rows.length <= 5 * 5, sql);
     assert.ok(
       proxy.queries.every(({ sql }) => !sql.includes('_ticks"') || /ts IN|SELECT venue, symbol, count/.test(sql)),
     );

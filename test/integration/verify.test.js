@@ -94,10 +94,9 @@ describe('verify', { concurrency: true }, () => {
       [status, faults],
       [1, ['unnamed-hole FEW 6 8', 'unnamed-hole HOLED 21 23', 'unnamed-hole THIN 2 9']],
     );
-    assert.deepEqual(
-      warnings.filter((warning) => warning.includes('not checked')).map((warning) => warning.split(':')[0]),
-      ['doubtful TWO'],
-    );
+    const subjects = warnings.map((warning) => warning.split(':')[0]);
+    // The first two are configured venues, whose trades lie within a week of this span.
+    assert.deepEqual(subjects.sort(), ['constant', 'shared', 'doubtful TWO'].sort());
     assert.deepEqual(await pipeline.gaps('counting'), []);
   });
 });
