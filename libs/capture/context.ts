@@ -1,3 +1,5 @@
+import type { Shard } from '../config/types.js';
+import type { CheckpointStore } from '../gaps/checkpoint-store.js';
 import type { VenueClock } from '../gaps/venue-clock.js';
 import type { RecordOf, Topic } from '../market/topics.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -5,23 +7,34 @@ import type { Scrub } from '../telemetry/secrets.js';
 import type { CaptureMetrics } from './metrics.js';
 import type { Endpoint, SocketConnection } from './transport/socket-connection.js';
 
-/** Where records go. It keeps them in order for each topic and symbol. */
+/** Takes captured records for publishing, and keeps them in order for each topic and symbol. */
 export interface Output {
-  /** False if there is no room, and the record was dropped. A gap message always finds room. */
+  /** Returns false if the record was dropped for lack of room. A gap message is never dropped. */
   offer<Name extends Topic>(topic: Name, record: RecordOf<Name>): boolean;
   hasRoom(topic: Topic): boolean;
-  /** A short wait, if a burst has got ahead of publishing. Reading on at once would leave that no turn at all. */
+  /** Returns a promise if the publisher has fallen behind. The caller pauses its socket until the promise resolves. */
   backpressure(): Promise<unknown> | undefined;
-  /** Resolves when a page of history can be offered without crowding out live records. */
+  /** Resolves when a page of history can be offered without taking the room that live records need. */
   untilRoom(topic: Topic, signal: AbortSignal): Promise<void>;
 }
 
-/** What a feed needs of a connection to its venue. */
-export type VenueConnection = Pick<SocketConnection, 'session' | 'signal' | 'heardAtMs' | 'opened' | 'pause' | 'close'>;
+/** The checkpoints of all streams. A stream is one feed of one symbol or account, such as the ticks of BTCCAD. */
+export interface StreamCheckpoints extends Pick<CheckpointStore, 'known' | 'open' | 'handOver' | 'retireUnwanted'> {
+  /** Reads the other subscribers' checkpoints from Kafka again. It resolves without them if Kafka is slow. */
+  refresh(): Promise<void>;
+}
 
-/** What the parts of one venue's feed share. */
+/** The part of a SocketConnection that capture uses. The simulation tests supply a model of it. */
+export type VenueConnection = Pick<
+  SocketConnection,
+  'session' | 'signal' | 'lastFrameAtMs' | 'opened' | 'pause' | 'close'
+>;
+
+/** The settings and services that all parts of one VenueCollector share. */
 export interface CaptureContext extends Endpoint {
-  readonly connect: (...what: ConstructorParameters<typeof SocketConnection>) => VenueConnection;
+  readonly connect: (...args: ConstructorParameters<typeof SocketConnection>) => VenueConnection;
+  readonly shard: Shard;
+  readonly checkpoints: StreamCheckpoints;
   readonly clock: VenueClock;
   readonly output: Output;
   readonly log: Logger;

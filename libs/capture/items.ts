@@ -6,7 +6,8 @@ import type { Item, Malformed } from '../venues/contract.js';
 import { malformedRow } from '../venues/malformed.js';
 import type { CaptureContext } from './context.js';
 
-// More than a dead letter keeps, so that it still knows that there was more and no secret is cut in half.
+// Secrets are scrubbed from more of the payload than a dead letter keeps. The letter's own cut then cannot leave half
+// a secret behind, and the letter is still marked as truncated.
 const SCRUBBED_CHARACTERS = 128 * 1024;
 
 /** A record goes to the topic of its feed, and a malformed row to the dead letters. */
@@ -15,25 +16,29 @@ export function toMessage(venue: string, item: Item, scrub: Scrub): { topic: Top
   return { topic: deadLetterTopicOf(item.feed), record: toDeadLetter(venue, item, scrub) };
 }
 
-/** False if there is no room. A record that cannot be offered for any other reason becomes a dead letter. */
+/** Returns false if the output has no room. If offering the row throws, it becomes a dead letter. */
 export function offerItem(context: CaptureContext, item: Item): boolean {
   try {
     const { topic, record } = toMessage(context.config.name, item, context.scrub);
     return context.output.offer(topic, record);
   } catch (error) {
-    return offerFailure(context, item, error);
+    return offerAsDeadLetter(context, item, error);
   }
 }
 
-/** Sets aside a row on which our own code has thrown. False if there is no room. */
-export function offerFailure({ config, output, scrub, metrics }: CaptureContext, item: Item, error: unknown): boolean {
+/** For a row on which our own code has thrown. Returns false if the output has no room. */
+export function offerAsDeadLetter(
+  { config, output, scrub, metrics }: CaptureContext,
+  item: Item,
+  error: unknown,
+): boolean {
   const { feed, symbol, account, id } = item;
-  // The payload is then our record and not the venue's row, which the stage tells `dead-letters retry`.
+  // The stage 'store' tells `dead-letters retry` that the payload is our decoded record, and not the venue's row.
   const letter =
     item.kind === 'record'
       ? toDeadLetter(config.name, malformedRow(item.record, { feed, symbol, account, id }, error), scrub, 'store')
       : toDeadLetter(config.name, item, scrub);
-  metrics.setAside.inc({ venue: config.name });
+  metrics.malformed.inc({ venue: config.name });
   return output.offer(deadLetterTopicOf(feed), letter);
 }
 

@@ -2,8 +2,8 @@ import type { Counter, Metrics } from '../telemetry/metrics.js';
 
 /** The counters of all venues. Their only labels are the venue's name and small fixed sets. */
 export class CaptureMetrics {
-  readonly received: Counter;
-  readonly setAside: Counter;
+  readonly records: Counter;
+  readonly malformed: Counter;
   readonly disconnects: Counter;
   readonly requestFailures: Counter;
   readonly stalls: Counter;
@@ -13,8 +13,8 @@ export class CaptureMetrics {
   constructor(metrics: Metrics) {
     const counter = (name: string, help: string, ...labels: string[]): Counter =>
       metrics.counter(`venue_${name}_total`, help, ['venue', ...labels]);
-    this.received = counter('records', 'Records read from the venue and passed on.');
-    this.setAside = counter('malformed', 'Rows and frames that could not be read.');
+    this.records = counter('records', 'Records read from the venue and passed on.');
+    this.malformed = counter('malformed', 'Rows and frames that could not be read.');
     this.disconnects = counter('disconnects', 'Connections that ended or could not be made.');
     this.requestFailures = counter('request_failures', 'Requests that the venue refused or left unanswered.');
     this.stalls = counter('stalls', 'Times that a stream was found silent while the venue had new records.');
@@ -22,10 +22,10 @@ export class CaptureMetrics {
     this.unverified = counter('unverified_stretches', "Stretches that the venue's history could not confirm.");
   }
 
-  /** Makes every series exist, so that a rule can see a zero. */
+  /** Creates each of the venue's series at zero, so that an alert rule can see its first increase. */
   register(venue: string): void {
-    const { received, setAside, disconnects, requestFailures, stalls, unverified } = this;
-    for (const counter of [received, setAside, disconnects, requestFailures, stalls, unverified])
+    const { records, malformed, disconnects, requestFailures, stalls, unverified } = this;
+    for (const counter of [records, malformed, disconnects, requestFailures, stalls, unverified])
       counter.inc({ venue }, 0);
     for (const status of ['open', 'filled', 'lost']) this.gaps.inc({ venue, status }, 0);
   }

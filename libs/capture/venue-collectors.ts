@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Shard, VenueConfig } from '../config/types.js';
+import type { VenueConfig } from '../config/types.js';
 import type { StreamName } from '../gaps/checkpoint.js';
 import type { TrackerContext } from '../gaps/gap-list.js';
 import { VenueClock } from '../gaps/venue-clock.js';
@@ -9,16 +9,16 @@ import type { Adapter } from '../venues/contract.js';
 import type { CaptureContext } from './context.js';
 import { announceGap } from './recovery/tracker-context.js';
 import { RateLimit } from './transport/rate-limit.js';
-import { type StreamStore, VenueCollector } from './venue-collector.js';
+import type { Endpoint } from './transport/socket-connection.js';
+import { VenueCollector } from './venue-collector.js';
 
-export interface SharedContext extends Pick<CaptureContext, 'output' | 'log' | 'scrub' | 'metrics' | 'connect'> {
+/** The part of the CaptureContext that is the same for every venue. */
+export interface SharedContext extends Omit<CaptureContext, keyof Endpoint | 'clock'> {
   readonly clock: Clock;
-  readonly shard: Shard;
-  readonly streams: StreamStore;
   readonly createAdapter: (config: VenueConfig) => Adapter;
 }
 
-/** A subscriber's feeds, one for each venue of its settings. */
+/** Keeps one VenueCollector running for each configured venue, as the configuration changes. */
 export class VenueCollectors {
   readonly byName: Map<string, VenueCollector> = new Map();
 
@@ -26,17 +26,17 @@ export class VenueCollectors {
 
   /** A venue whose symbols alone have changed keeps its connections. Any other change reconnects that venue only. */
   set(venues: readonly VenueConfig[]): void {
-    const before = new Map(this.byName);
-    for (const [name, feed] of before) {
+    const previous = new Map(this.byName);
+    for (const [name, collector] of previous) {
       const next = venues.find((venue) => venue.name === name);
-      if (next && isDeepStrictEqual({ ...next, symbols: [] }, { ...feed.context.config, symbols: [] })) {
-        feed.setSymbols(next.symbols);
+      if (next && isDeepStrictEqual({ ...next, symbols: [] }, { ...collector.context.config, symbols: [] })) {
+        collector.setSymbols(next.symbols);
         continue;
       }
-      feed.stop();
+      collector.stop();
       this.byName.delete(name);
     }
-    const { log, clock, shard, streams, createAdapter } = this.shared;
+    const { log, clock, createAdapter } = this.shared;
     for (const config of venues.filter(({ name }) => !this.byName.has(name))) {
       const context = {
         ...this.shared,
@@ -46,17 +46,18 @@ export class VenueCollectors {
         clock: new VenueClock(clock),
         log: log.child({ venue: config.name }),
       };
-      const feed = new VenueCollector(context, shard, streams);
-      feed.login.inheritRefusals(before.get(config.name)?.login);
-      this.byName.set(config.name, feed);
-      feed.start();
+      const collector = new VenueCollector(context);
+      collector.login.inheritRefusals(previous.get(config.name)?.login);
+      this.byName.set(config.name, collector);
+      collector.start();
     }
     this.retireUnwanted();
   }
 
-  /** Ends the gaps of the streams that the settings no longer have. Those of other shards are their new owners'. */
+  /** Ends the streams that are no longer configured in any shard. Their open gaps become `lost`. */
   retireUnwanted(): void {
-    const { clock, streams } = this.shared;
+    const { clock, checkpoints } = this.shared;
+    // Retiring reads no history, so only `clock` and `announce` matter here.
     const retiring: TrackerContext = {
       consecutiveIds: false,
       historyLagMs: 0,
@@ -68,10 +69,10 @@ export class VenueCollectors {
       onWrongAssumption: ignore,
     };
     const isWanted = (stream: StreamName): boolean => this.byName.get(stream.venue)?.isConfigured(stream) ?? false;
-    streams.retireUnwanted(isWanted, retiring);
+    checkpoints.retireUnwanted(isWanted, retiring);
   }
 
   stop(): void {
-    for (const feed of this.byName.values()) feed.stop();
+    for (const collector of this.byName.values()) collector.stop();
   }
 }

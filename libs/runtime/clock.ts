@@ -1,4 +1,4 @@
-/** Our two clocks. Waits are measured in uptime, because the time of day can step. */
+/** The wall clock and the monotonic clock. Durations are measured in uptime, because the wall clock can jump. */
 export interface Clock {
   nowMs(): number;
   uptimeMs(): number;

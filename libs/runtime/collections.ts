@@ -22,20 +22,25 @@ export function firstOf<Item>(items: Iterable<Item>, count: number): Item[] {
   return first;
 }
 
-export function getOrCreate<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value): Value {
+/** Takes a Map or a WeakMap. */
+export function getOrCreate<Key, Value>(
+  map: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
+  key: Key,
+  create: () => Value,
+): Value {
   let value = map.get(key);
   if (value === undefined) map.set(key, (value = create()));
   return value;
 }
 
-/** Removes the items that pass the test from the array, and gives them. */
-export function removeWhere<Item>(items: Item[], isTaken: (item: Item) => boolean): Item[] {
-  const taken: Item[] = [];
+/** Removes the matching items from the array, in place, and returns them. */
+export function removeWhere<Item>(items: Item[], matches: (item: Item) => boolean): Item[] {
+  const removed: Item[] = [];
   let kept = 0;
   for (const item of items) {
-    if (isTaken(item)) taken.push(item);
+    if (matches(item)) removed.push(item);
     else items[kept++] = item;
   }
   items.length = kept;
-  return taken;
+  return removed;
 }

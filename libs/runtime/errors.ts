@@ -1,7 +1,7 @@
-/** One line that says what went wrong, with the causes that add to it. */
+/** The error's message, followed by those of its causes where they add anything. */
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
-  // kafkajs's aggregate errors have this list too, without being AggregateErrors.
+  // kafkajs's aggregate errors have an `errors` list too, but do not extend AggregateError.
   const inner: unknown = 'errors' in error && Array.isArray(error.errors) ? error.errors[0] : error.cause;
   const cause = inner === undefined ? '' : describeError(inner);
   if (error.message === '') return cause || error.name;

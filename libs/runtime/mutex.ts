@@ -1,11 +1,11 @@
 import { ignore } from './errors.js';
 
-/** Runs pieces of work one after another, in the order in which they were asked for. */
+/** Runs async tasks one at a time, in the order of the calls. A task that fails does not stop the next. */
 export class Mutex {
   #last: Promise<unknown> = Promise.resolve();
 
-  runExclusive<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#last.then(work);
+  runExclusive<Result>(task: () => Promise<Result>): Promise<Result> {
+    const result = this.#last.then(task);
     this.#last = result.then(ignore, ignore);
     return result;
   }

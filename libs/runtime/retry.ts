@@ -1,16 +1,16 @@
 import { sleep } from './wait.js';
 
-/** Delays that double up to a limit, each shortened at random by up to a quarter so that clients drift apart. */
+/** Exponential backoff. Each delay is up to a quarter shorter at random, so that clients do not retry in step. */
 export class Backoff {
   #failures = 0;
 
   constructor(
     private readonly firstMs: number,
-    private readonly longestMs: number,
+    private readonly maxMs: number,
   ) {}
 
   nextMs(): number {
-    return Math.min(this.longestMs, this.firstMs * 2 ** this.#failures++) * (1 - Math.random() / 4);
+    return Math.min(this.maxMs, this.firstMs * 2 ** this.#failures++) * (1 - Math.random() / 4);
   }
 
   reset(): void {
@@ -37,11 +37,11 @@ export async function retryUntilSuccess<Result>(
   }
 }
 
-/** Runs the task after every pause until the signal aborts. A failure is reported and the rhythm goes on. */
+/** Pauses and runs the task, over and over until the signal aborts. A failure is reported and does not end the loop. */
 export async function repeatEvery(
   pauseMs: number,
   signal: AbortSignal,
-  task: () => Promise<void>,
+  task: () => Promise<void> | void,
   onFailure: (error: unknown) => void,
 ): Promise<void> {
   while (!signal.aborted) {

@@ -10,7 +10,7 @@ export async function untilAborted(signal: AbortSignal): Promise<void> {
   if (!signal.aborted) await once(signal, 'abort');
 }
 
-/** Settles as the work does, or rejects once the signal aborts. The work itself goes on. */
+/** Waits for the work, but rejects as soon as the signal aborts. The work itself is not cancelled. */
 export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason as Error);
@@ -20,7 +20,7 @@ export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal
   });
 }
 
-/** Whether the work succeeded within the time. The work itself goes on. */
+/** Resolves to whether the work succeeded within the time. The work itself is not cancelled. */
 export function finishesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms, false);
@@ -33,7 +33,7 @@ export function finishesWithin(work: Promise<unknown>, ms: number): Promise<bool
   });
 }
 
-/** Wakes loops that wait for something to change. A waiter checks its own condition first. */
+/** A condition variable. A notification is not remembered, so a caller must check its condition before it waits. */
 export class Notifier {
   readonly #waiters = new Set<() => void>();
 
@@ -41,7 +41,7 @@ export class Notifier {
     for (const wake of this.#waiters) wake();
   }
 
-  /** Resolves at the next ring, after the time, or when the signal aborts. */
+  /** Resolves at the next `notify`, after the timeout, or when the signal aborts. */
   wait(signal?: AbortSignal, timeoutMs: number = Infinity): Promise<void> {
     if (signal?.aborted) return Promise.resolve();
     return new Promise((resolve) => {

@@ -2,8 +2,9 @@ import type { Message, Publisher } from '../../libs/kafka/producer/publisher.js'
 import { ignore } from '../../libs/runtime/errors.js';
 
 /**
- * Publishes checkpoints. One that Kafka refuses, as when it is too large, is left out until its stream has another, and
- * the checkpoints that it would have replaced stay. If the topic is made again, it is given every stream's last one.
+ * Publishes checkpoints, and tombstones for the other workers' checkpoints that they replace. If Kafka refuses a
+ * checkpoint, as when it is too large, its tombstones are not sent, so the stream still has an older checkpoint. If the
+ * topic is deleted and created again, the last checkpoint of every stream is published again.
  */
 export class CheckpointPublisher {
   readonly #lastByKey = new Map<string, Message>();
@@ -21,7 +22,6 @@ export class CheckpointPublisher {
     return this.#refusedStreams.size > 0;
   }
 
-  /** @param messages Checkpoints, and the removals of other workers' checkpoints of the same streams. */
   async publish(messages: readonly Message[]): Promise<void> {
     const checkpoints = messages.filter(({ value }) => value !== null);
     for (const checkpoint of checkpoints) this.#lastByKey.set(checkpoint.key, checkpoint);
@@ -31,8 +31,8 @@ export class CheckpointPublisher {
       this.#refusedStreams.add(streamOf(message));
       this.onRefusal(error);
     }
-    const removals = messages.filter(({ value }) => value === null);
-    await this.publisher.publish(removals.filter((removal) => !this.#refusedStreams.has(streamOf(removal))));
+    const tombstones = messages.filter(({ value }) => value === null);
+    await this.publisher.publish(tombstones.filter((tombstone) => !this.#refusedStreams.has(streamOf(tombstone))));
   }
 }
 

@@ -1,4 +1,4 @@
-import type { StreamStore } from '../../libs/capture/venue-collector.js';
+import type { StreamCheckpoints } from '../../libs/capture/context.js';
 import type { Checkpoint } from '../../libs/gaps/checkpoint.js';
 import { CheckpointStore, type Copy, type Place, type TrackedStream } from '../../libs/gaps/checkpoint-store.js';
 import type { TrackerContext } from '../../libs/gaps/gap-list.js';
@@ -7,22 +7,27 @@ import type { Feed } from '../../libs/market/topics.js';
 import type { Clock } from '../../libs/runtime/clock.js';
 import { finishesWithin, Notifier } from '../../libs/runtime/wait.js';
 import { FEEDS, type Outbox } from './outbox.js';
-import type { Spool } from './spool.js';
+import type { Spool } from './spool/spool.js';
 
 const SAVE_INTERVAL_MS = 1000;
-/** Starting with Kafka's checkpoints in hand is simpler to follow in the ledger, but not worth missing trades for. */
-export const KAFKA_HEAD_START_MS = 2000;
+/**
+ * How long to wait for the checkpoints in Kafka. Waiting longer would miss trades, so capture then starts without them,
+ * and opens the gap for the downtime once they have been read.
+ */
+export const MAX_KAFKA_WAIT_MS = 2000;
 
 /**
- * Keeps each stream's checkpoint on disk and in Kafka. A copy is taken first and written only when every record before
- * it is where that copy's reader would find it: on disk or in Kafka for the one, in Kafka for the other.
+ * Saves each stream's checkpoint to disk and to Kafka. A checkpoint covers all earlier records, so a copy is taken
+ * first and written only when those are stored. The copy on disk waits until they are on disk or in Kafka. The copy in
+ * Kafka waits until they are in Kafka, because the subscriber that reads it may not have this disk.
  *
- * In Kafka each worker writes under keys of its own, so two workers on one symbol cannot erase each other's gaps.
+ * In Kafka each worker (a subscriber with its disk) writes under its own keys, so two workers that capture one symbol
+ * cannot erase each other's gaps.
  */
-export class Checkpoints extends CheckpointStore implements StreamStore {
+export class Checkpoints extends CheckpointStore implements StreamCheckpoints {
   readonly #newStream = new Notifier();
 
-  /** @param readTopic Gives the last value of every key in the checkpoints topic. */
+  /** @param readTopic Returns the last value of every key in the checkpoints topic. */
   constructor(
     clock: Clock,
     private readonly spool: Pick<Spool, 'checkpoints' | 'damaged' | 'worker' | 'saveCheckpoints'>,
@@ -32,7 +37,7 @@ export class Checkpoints extends CheckpointStore implements StreamStore {
     super(clock, spool.checkpoints.values(), spool.damaged);
   }
 
-  /** Must come before the spool drains, which would hide that it was damaged. */
+  /** Overwrites a damaged spool's checkpoints. Call it before the spool drains, which would hide the damage. */
   recordDamage(): Promise<void> {
     return this.spool.saveCheckpoints(this.trustedOnDisk);
   }
@@ -42,34 +47,34 @@ export class Checkpoints extends CheckpointStore implements StreamStore {
   }
 
   async refresh(): Promise<void> {
-    if (this.hasReadKafka) await finishesWithin(this.load(), KAFKA_HEAD_START_MS);
+    if (this.hasReadKafka) await finishesWithin(this.load(), MAX_KAFKA_WAIT_MS);
   }
 
   override open(start: Checkpoint, context: TrackerContext): TrackedStream {
     const stream = super.open(start, context);
-    // If the process died before its first checkpoint, the next start would take itself for the first.
+    // Save at once. After a crash without a checkpoint, the next start would look like the first and open no gap.
     this.#newStream.notify();
     return stream;
   }
 
-  /** Each feed is saved apart from the others, as its checkpoints wait for its topics, and one of those may be blocked. */
+  /** Saves every second. Each feed is saved independently, so a blocked topic delays only its own checkpoints. */
   async run(signal: AbortSignal, onFailure: (error: unknown) => void): Promise<void> {
     const saves = FEEDS.flatMap((feed) => [() => this.saveToDisk(feed), () => this.saveToKafka(feed)]);
-    const underWay = new Set<() => Promise<void>>();
+    const inFlight = new Set<() => Promise<void>>();
     while (!signal.aborted) {
       await this.#newStream.wait(signal, SAVE_INTERVAL_MS);
-      for (const save of saves.filter((each) => !underWay.has(each))) {
-        underWay.add(save);
+      for (const save of saves.filter((each) => !inFlight.has(each))) {
+        inFlight.add(save);
         save()
           .catch((error: unknown) => signal.aborted || onFailure(error))
-          .finally(() => underWay.delete(save));
+          .finally(() => inFlight.delete(save));
       }
     }
   }
 
   saveToDisk(feed: Feed): Promise<void> {
     return this.#save('disk', feed, async (copies) => {
-      await this.outbox.until('safe', feed);
+      await this.outbox.until('durable', feed);
       await this.spool.saveCheckpoints(new Map(copies.map(({ key, text }) => [key, text])));
     });
   }

@@ -10,21 +10,22 @@ import { type Logger, throttledWarning } from '../../libs/telemetry/logger.js';
 import { CheckpointPublisher } from './checkpoint-publisher.js';
 import { GapPublisher } from './gap-publisher.js';
 import type { SubscriberMetrics } from './metrics.js';
-import type { Spool } from './spool.js';
-import { TopicQueue } from './topic-queue.js';
-
-/** A message is safe once it is in Kafka or on disk, and acknowledged once it is in Kafka. */
-type Stage = 'safe' | 'acknowledged';
+import type { Spool } from './spool/spool.js';
+import { type Stage, TopicQueue } from './topic-queue.js';
 
 export const FEEDS: readonly Feed[] = ['ticks', 'quotes', 'stats', 'fills', 'orders'];
-const LONGEST_BREATHER_MS = 100;
+/** A paused socket answers no pings, so a venue would close it after a long pause. */
+const MAX_PAUSE_MS = 100;
 
-/** All of a subscriber's records on their way to Kafka. */
+/**
+ * Takes every record that the subscriber captures, and queues it for its Kafka topic. When a queue and the spool are
+ * full, the record is dropped, and its Subscription opens a gap.
+ */
 export class Outbox implements Output {
   readonly checkpointPublisher: CheckpointPublisher;
   readonly #publishers: Publishers;
   readonly #queues: Record<Topic, TopicQueue>;
-  /** A verdict waits for its feed's topic. With one queue for all, a blocked topic would hold up every feed's ledger. */
+  /** Gap messages wait for their feed's records. In a shared queue, one blocked topic would delay them all. */
   readonly #gapQueues: Record<Feed, TopicQueue>;
   readonly #warnOfDrop: ReturnType<typeof throttledWarning>;
 
@@ -63,10 +64,10 @@ export class Outbox implements Output {
         },
       });
     const gapQueueOf = (feed: Feed): TopicQueue => {
-      const acknowledged = (of: Feed): Promise<void> => untilAll(this.#recordQueuesOf(of), 'acknowledged');
-      // Earlier releases spooled the gaps of every feed under the topic's own name.
+      const untilAcknowledged = (of: Feed): Promise<void> => untilAll(this.#recordQueuesOf(of), 'acknowledged');
+      // Earlier releases spooled all gap messages under the name 'gaps', so one queue keeps that name and drains them.
       const name = feed === 'ticks' ? 'gaps' : `gaps-of-${feed}`;
-      return queueOf('gaps', name, new GapPublisher(publishers.of('gaps'), acknowledged));
+      return queueOf('gaps', name, new GapPublisher(publishers.of('gaps'), untilAcknowledged));
     };
     this.#gapQueues = Object.fromEntries(FEEDS.map((feed) => [feed, gapQueueOf(feed)])) as Record<Feed, TopicQueue>;
     this.#queues = Object.fromEntries(
@@ -107,17 +108,17 @@ export class Outbox implements Output {
 
   backpressure(): Promise<unknown> | undefined {
     const queue = this.#queues.ticks;
-    if (!queue.isCrowded) return undefined;
-    const relief = queue.changed.until(() => !queue.isCrowded, this.signal);
-    return finishesWithin(relief, LONGEST_BREATHER_MS);
+    if (!queue.needsBackpressure) return undefined;
+    const caughtUp = queue.changed.until(() => !queue.needsBackpressure, this.signal);
+    return finishesWithin(caughtUp, MAX_PAUSE_MS);
   }
 
   untilRoom(topic: Topic, signal: AbortSignal): Promise<void> {
     const queue = this.#queues[topic];
-    return queue.changed.until(() => queue.isAtEase, signal);
+    return queue.changed.until(() => queue.hasRoomForHistory, signal);
   }
 
-  /** Resolves once all that has been offered so far has come this far, or all that a feed's checkpoints speak for. */
+  /** Resolves once the messages offered so far reach the stage: all, or those that a feed's checkpoints cover. */
   until(stage: Stage, feed?: Feed): Promise<void> {
     if (feed === undefined) return untilAll(this.#allQueues, stage);
     // The checkpoint of a market's ticks also says how far its candles have been read.
@@ -125,9 +126,9 @@ export class Outbox implements Output {
     return untilAll([...this.#recordQueuesOf(feed), this.#gapQueues[feed], ...candles], stage);
   }
 
-  /** Puts whatever Kafka has not taken on disk at once. */
-  hurry(): void {
-    for (const queue of this.#allQueues) queue.hurry();
+  /** For shutdown: writes every unacknowledged message to the spool, without waiting for Kafka. */
+  spoolAtOnce(): void {
+    for (const queue of this.#allQueues) queue.spoolAtOnce();
   }
 
   async run(): Promise<void> {

@@ -1,6 +1,7 @@
 import { SocketConnection } from '../../libs/capture/transport/socket-connection.js';
-import type { SubscriptionStatus, VenueCollector } from '../../libs/capture/venue-collector.js';
+import type { VenueCollector } from '../../libs/capture/venue-collector.js';
 import { VenueCollectors } from '../../libs/capture/venue-collectors.js';
+import type { SubscriptionStatus } from '../../libs/capture/venue-status.js';
 import type { VenueConfig } from '../../libs/config/types.js';
 import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
 import { CheckpointReader } from '../../libs/kafka/consumer/checkpoint-topic.js';
@@ -14,10 +15,10 @@ import { finishesWithin, unlessAborted, untilAborted } from '../../libs/runtime/
 import { throttledWarning } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
 import { createAdapter } from '../../libs/venues/registry.js';
-import { Checkpoints, KAFKA_HEAD_START_MS } from './checkpoints.js';
+import { Checkpoints, MAX_KAFKA_WAIT_MS } from './checkpoints.js';
 import { SubscriberMetrics } from './metrics.js';
 import { FEEDS, Outbox } from './outbox.js';
-import { Spool } from './spool.js';
+import { Spool } from './spool/spool.js';
 
 /** What /status answers. */
 export interface SubscriberStatus {
@@ -27,17 +28,17 @@ export interface SubscriberStatus {
   readonly spool: { readonly messages: number; readonly bytes: number; readonly limitBytes: number };
 }
 
-const FINISH_STEP_MS = 5000;
+const SHUTDOWN_STEP_MS = 5000;
 
-/** Reads the venues and publishes to Kafka. */
+/** The subscriber service. It runs a VenueCollector for each venue, and publishes their records through the Outbox. */
 export class Subscriber implements Service {
   readonly metrics: SubscriberMetrics;
   readonly #spool: Spool;
-  readonly #life = childController();
+  readonly #controller = childController();
   #stopping = false;
   #areCheckpointsUnreadable = false;
   #venues: readonly VenueConfig[];
-  #started: { outbox: Outbox; checkpoints: Checkpoints; feeds: VenueCollectors } | undefined;
+  #started: { outbox: Outbox; checkpoints: Checkpoints; collectors: VenueCollectors } | undefined;
 
   constructor(private readonly options: ServiceOptions) {
     const { venues, subscriber } = options.config;
@@ -47,37 +48,41 @@ export class Subscriber implements Service {
       spool: this.#spool,
       spoolLimitBytes: subscriber.spoolLimitBytes,
       shard: subscriber.shard,
-      feeds: () => this.#feeds,
+      collectors: () => this.#collectors,
       reachesKafka: () => this.#reachesKafka(),
       blockedTopics: () => this.#blockedTopics(),
     });
   }
 
-  get #feeds(): ReadonlyMap<string, VenueCollector> {
-    return this.#started?.feeds.byName ?? new Map();
+  get #collectors(): ReadonlyMap<string, VenueCollector> {
+    return this.#started?.collectors.byName ?? new Map();
   }
 
   /** Whether every venue is connected and subscribed to. */
   get isFlowing(): boolean {
-    return this.#started !== undefined && [...this.#feeds.values()].every((feed) => feed.isFlowing);
+    return this.#started !== undefined && [...this.#collectors.values()].every(({ status }) => status.isSubscribed);
   }
 
-  /** One venue that is down does not make the worker unready: a rollout would stall on it. */
+  /** Why the subscriber is not ready. One working venue is enough, or a rollout would stall on a venue's outage. */
   obstacles(): string[] {
     if (!this.#started) return ['starting'];
-    const feeds = [...this.#feeds.values()];
+    const collectors = [...this.#collectors.values()];
     return [
       ...(this.#reachesKafka() ? [] : ['waiting for Kafka']),
-      ...(feeds.length === 0 || feeds.some((feed) => feed.isFlowing) ? [] : ['no venue is subscribed to']),
+      ...(collectors.length === 0 || collectors.some(({ status }) => status.isSubscribed)
+        ? []
+        : ['no venue is subscribed to']),
     ];
   }
 
   status(): SubscriberStatus {
     const { messages, bytes } = this.#spool;
-    const refusals = [...this.#feeds].flatMap(([name, { login }]) => (login.refusal ? [[name, login.refusal]] : []));
+    const refusals = [...this.#collectors].flatMap(([name, { login }]) =>
+      login.refusal ? [[name, login.refusal]] : [],
+    );
     return {
-      sources: [...this.#feeds.values()].flatMap((feed) => feed.status()),
-      openGaps: [...this.#feeds.values()].reduce((sum, feed) => sum + feed.openGaps, 0),
+      sources: [...this.#collectors.values()].flatMap(({ status }) => status.listSubscriptions()),
+      openGaps: [...this.#collectors.values()].reduce((sum, { status }) => sum + status.openGaps, 0),
       refusedLogins: Object.fromEntries(refusals) as Record<string, string>,
       spool: { messages, bytes, limitBytes: this.options.config.subscriber.spoolLimitBytes },
     };
@@ -85,16 +90,16 @@ export class Subscriber implements Service {
 
   setVenues(venues: readonly VenueConfig[]): void {
     this.#venues = venues;
-    // A stream that is wanted from now on may have been another worker's until now.
+    // Another subscriber may have captured a newly added stream until now, so its checkpoints are read first.
     void this.#started?.checkpoints.refresh().then(() => this.#applyVenues());
   }
 
   async run(stop: AbortSignal): Promise<void> {
     const { config, log, scrub } = this.options;
-    const { signal } = this.#life;
+    const { signal } = this.#controller;
     const spool = this.#spool;
     const warnOfDisk = throttledWarning(log, 'cannot save checkpoints');
-    const saving = childController(signal);
+    const periodicSaves = childController(signal);
     try {
       if (!(await spool.open())) log.error('the disk is full; running without a spool');
       const outbox = new Outbox(config, spool, log, this.metrics, signal);
@@ -104,49 +109,54 @@ export class Subscriber implements Service {
         log.error('the spool is damaged; what it lost is fetched again or becomes a gap');
         await checkpoints.recordDamage();
       }
-      const working = Promise.all([outbox.run(), checkpoints.run(saving.signal, (error) => warnOfDisk({ error }))]);
-      const stopped = Promise.race([untilAborted(stop), working]);
-      await Promise.race([stopped, finishesWithin(this.#meetKafka(checkpoints), KAFKA_HEAD_START_MS)]);
-      const feeds = new VenueCollectors({
+      const loops = [outbox.run(), checkpoints.run(periodicSaves.signal, (error) => warnOfDisk({ error }))];
+      const stopped = Promise.race([untilAborted(stop), Promise.all(loops)]);
+      await Promise.race([stopped, finishesWithin(this.#loadFromKafka(checkpoints), MAX_KAFKA_WAIT_MS)]);
+      const collectors = new VenueCollectors({
         output: outbox,
         log,
         scrub,
-        metrics: this.metrics.feeds,
-        connect: (...what) => new SocketConnection(...what),
+        metrics: this.metrics.capture,
+        connect: (...args) => new SocketConnection(...args),
         clock: systemClock,
         shard: config.subscriber.shard,
-        streams: checkpoints,
+        checkpoints,
         createAdapter,
       });
-      this.#started = { outbox, checkpoints, feeds };
+      this.#started = { outbox, checkpoints, collectors };
       if (!stop.aborted) this.#applyVenues();
       await stopped;
 
-      this.#stopFeeds();
-      saving.abort();
-      await finishesWithin(outbox.until('acknowledged'), outbox.failing ? 0 : FINISH_STEP_MS);
-      outbox.hurry();
-      const [isOnDisk, isInKafka] = await Promise.all([
-        finishesWithin(Promise.all(FEEDS.map((feed) => checkpoints.saveToDisk(feed))), FINISH_STEP_MS),
-        finishesWithin(
-          Promise.all(FEEDS.map((feed) => checkpoints.saveToKafka(feed))),
-          this.#reachesKafka() ? FINISH_STEP_MS : 0,
-        ),
-      ]);
-      if (!isOnDisk && !isInKafka) log.warn('stopping with records unsaved; the next start opens a gap for them');
+      this.#stopCollectors();
+      periodicSaves.abort();
+      await this.#flush(outbox, checkpoints);
     } finally {
-      this.#stopFeeds();
-      this.#life.abort();
+      this.#stopCollectors();
+      this.#controller.abort();
       await spool.close();
     }
   }
 
-  #applyVenues(): void {
-    if (!this.#stopping) this.#started?.feeds.set(this.#venues);
+  /** At shutdown, gives Kafka a few seconds to take the queued messages, spools the rest, and saves the checkpoints. */
+  async #flush(outbox: Outbox, checkpoints: Checkpoints): Promise<void> {
+    const { log } = this.options;
+    await finishesWithin(outbox.until('acknowledged'), outbox.failing ? 0 : SHUTDOWN_STEP_MS);
+    outbox.spoolAtOnce();
+    const toDisk = Promise.all(FEEDS.map((feed) => checkpoints.saveToDisk(feed)));
+    const toKafka = Promise.all(FEEDS.map((feed) => checkpoints.saveToKafka(feed)));
+    const [isOnDisk, isInKafka] = await Promise.all([
+      finishesWithin(toDisk, SHUTDOWN_STEP_MS),
+      finishesWithin(toKafka, this.#reachesKafka() ? SHUTDOWN_STEP_MS : 0),
+    ]);
+    if (!isOnDisk && !isInKafka) log.warn('stopping with records unsaved; the next start opens a gap for them');
   }
 
-  #stopFeeds(): void {
-    this.#started?.feeds.stop();
+  #applyVenues(): void {
+    if (!this.#stopping) this.#started?.collectors.set(this.#venues);
+  }
+
+  #stopCollectors(): void {
+    this.#started?.collectors.stop();
     this.#stopping = true;
   }
 
@@ -159,14 +169,15 @@ export class Subscriber implements Service {
     return [...unread, ...(this.#started?.outbox.blockedTopics ?? [])];
   }
 
-  async #meetKafka(checkpoints: Checkpoints): Promise<void> {
+  /** Creates the topics and reads the checkpoints, retrying until Kafka answers or the subscriber stops. */
+  async #loadFromKafka(checkpoints: Checkpoints): Promise<void> {
     const { config, log } = this.options;
-    const { signal } = this.#life;
+    const { signal } = this.#controller;
     const warn = throttledWarning(log, 'waiting for Kafka');
     const read = async (): Promise<void> => {
       await ensureAllTopics(config.kafka, log);
       await checkpoints.load();
-      if (this.#feeds.size > 0) this.#started?.feeds.retireUnwanted();
+      if (this.#collectors.size > 0) this.#started?.collectors.retireUnwanted();
     };
     await retryUntilSuccess(
       () => unlessAborted(read(), signal),

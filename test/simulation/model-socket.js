@@ -14,7 +14,7 @@ const CUT = new Error('the socket was cut');
 const NO_ANSWER = new Error('no answer');
 const LIVE = { venue: 'v', origin: 'live' };
 
-/** For each protocol: its channel of trades, and how a push is read. */
+/** For each protocol: its calls for trades, and how a push is decoded. */
 const DIALECTS = {
   alphapoint(socket, symbols) {
     const toRow = ({ handle }, { id, price, timeMs }) => [
@@ -113,10 +113,10 @@ const fillOf = ({ symbol: account }, { id, price, timeMs }) => {
   return { kind: 'record', feed: 'fills', symbol: 'BTC', account, id, timeMs, record };
 };
 
-/** What the product knows as a connection. Messages in each direction take a while, and keep their order. */
+/** Stands in for SocketConnection. Messages in each direction take a while, and keep their order. */
 export class ModelSocket {
-  heardAtMs = 0;
-  #life;
+  lastFrameAtMs = 0;
+  #controller;
   #dialect;
   #isDead = false;
   #arrivesAtMs = 0;
@@ -124,8 +124,8 @@ export class ModelSocket {
 
   constructor(venue, { rateLimit, adapter }, deliver, parent) {
     Object.assign(this, { venue, rateLimit, deliver });
-    this.#life = childController(parent);
-    this.signal = this.#life.signal;
+    this.#controller = childController(parent);
+    this.signal = this.#controller.signal;
     this.#dialect = DIALECTS[venue.options.protocol](this, adapter.symbols);
     const readFills = (account, { fromMs }) => {
       const market = this.market(account);
@@ -158,7 +158,7 @@ export class ModelSocket {
   }
 
   close(reason) {
-    this.#life.abort(reason);
+    this.#controller.abort(reason);
   }
 
   /** Nothing gets through from now on, which the client notices after a while. */
@@ -195,24 +195,24 @@ export class ModelSocket {
 
   /** `answer` runs at the venue, and `read` the moment that its result arrives. */
   async ask(answer, read = (reply) => reply, cost = 1) {
-    await this.rateLimit.pass(this.signal, cost);
+    await this.rateLimit.acquire(this.signal, cost);
     this.signal.throwIfAborted();
     const { time } = this.venue;
     return new Promise((resolve, reject) => {
-      const settle = (how) => () => (this.#awaiting.delete(reject), how());
+      const finish = (how) => () => (this.#awaiting.delete(reject), how());
       this.#awaiting.add(reject);
       time.after(this.#latencyMs(), () => {
         if (this.#isDead) return;
         try {
           const reply = answer();
-          this.#send(settle(() => resolve(read(reply))));
+          this.#send(finish(() => resolve(read(reply))));
         } catch (error) {
           if (error === NO_ANSWER)
             time.after(
               TIMEOUT_MS,
-              settle(() => reject(error)),
+              finish(() => reject(error)),
             );
-          else this.#send(settle(() => reject(error)));
+          else this.#send(finish(() => reject(error)));
         }
       });
     });

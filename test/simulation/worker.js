@@ -1,4 +1,4 @@
-// A subscriber: the product's real feeds, scheduler and checkpoints, on a model of its disk and of its way to Kafka.
+// A subscriber: the product's real collectors and checkpoints, on a model of its disk and of its outbox.
 import { VenueCollectors } from '../../dist/libs/capture/venue-collectors.js';
 import { childController } from '../../dist/libs/runtime/abort.js';
 import { Checkpoints } from '../../dist/services/subscriber/checkpoints.js';
@@ -7,7 +7,7 @@ import { EPOCH_MS } from './virtual-time.js';
 
 const PUBLISH_MS = 50;
 const SPOOL_AFTER_MS = 1000;
-const KAFKA_HEAD_START_MS = 2000;
+const MAX_KAFKA_WAIT_MS = 2000;
 const KILLED = new Error('killed');
 const nothing = () => {};
 
@@ -19,14 +19,14 @@ export function adapterOf({ protocol, consecutiveIds }) {
 /** Messages on their way to Kafka, in one order. What Kafka has not taken after a second goes to disk. */
 class Outbox {
   #offered;
-  #safe;
+  #durable;
   #acknowledged = 0;
   #waiters = [];
   #isPumping = false;
 
   constructor(worker, signal) {
     Object.assign(this, { worker, signal, world: worker.world, queue: [...worker.disk.spool] });
-    this.#offered = this.#safe = this.queue.length;
+    this.#offered = this.#durable = this.queue.length;
     this.checkpointPublisher = { publish: (messages) => this.#publishCheckpoints(messages) };
     this.#pump();
   }
@@ -53,13 +53,13 @@ class Outbox {
 
   until(stage) {
     const offered = this.#offered;
-    const isReached = () => (stage === 'safe' ? this.#safe : this.#acknowledged) >= offered;
+    const isReached = () => (stage === 'durable' ? this.#durable : this.#acknowledged) >= offered;
     return new Promise((resolve) => (isReached() ? resolve() : this.#waiters.push({ isReached, resolve })));
   }
 
-  spill() {
+  writeToSpool() {
     this.worker.disk.spool = [...this.queue];
-    this.#safe = this.#offered;
+    this.#durable = this.#offered;
   }
 
   async #publishCheckpoints(messages) {
@@ -74,12 +74,12 @@ class Outbox {
     this.#isPumping = true;
     time.after(time.now < this.worker.kafkaAwayUntilMs ? SPOOL_AFTER_MS : PUBLISH_MS, () => {
       if (this.signal.aborted) return;
-      if (time.now < this.worker.kafkaAwayUntilMs) this.spill();
+      if (time.now < this.worker.kafkaAwayUntilMs) this.writeToSpool();
       else {
         for (const { topic, record } of this.queue.splice(0))
           sink.topics[topic]?.push(JSON.parse(JSON.stringify(record)));
         this.worker.disk.spool = [];
-        this.#safe = this.#acknowledged = this.#offered;
+        this.#durable = this.#acknowledged = this.#offered;
       }
       this.#waiters = this.#waiters.filter(({ isReached, resolve }) => !(isReached() && (resolve(), true)));
       this.#isPumping = false;
@@ -121,8 +121,8 @@ export class Worker {
     if (this.process) return;
     const { world, disk } = this;
     const { time, sink } = world;
-    const life = childController();
-    const { signal } = life;
+    const controller = childController();
+    const { signal } = controller;
     const clock = { nowMs: () => EPOCH_MS + time.now + this.clockErrorMs, uptimeMs: () => time.now };
     const outbox = new Outbox(this, signal);
     const spool = {
@@ -137,30 +137,30 @@ export class Worker {
     const log = { child: () => log, warn, error: warn, info: nothing, debug: nothing };
     const counter = { inc: nothing };
     const metrics = {
-      ...{ register: nothing, received: counter, setAside: counter, disconnects: counter, gaps: counter },
+      ...{ register: nothing, records: counter, malformed: counter, disconnects: counter, gaps: counter },
       ...{ requestFailures: counter, stalls: counter, unverified: { inc: () => world.unverifiedAtMs.push(time.now) } },
     };
-    const feeds = new VenueCollectors({
-      ...{ output: outbox, log, scrub: String, metrics, clock, shard: this.shard, streams: checkpoints },
-      connect: (...what) => Object.assign(new ModelSocket(world.venue, ...what), { worker: this }),
+    const collectors = new VenueCollectors({
+      ...{ output: outbox, log, scrub: String, metrics, clock, shard: this.shard, checkpoints },
+      connect: (...args) => Object.assign(new ModelSocket(world.venue, ...args), { worker: this }),
       createAdapter: adapterOf,
     });
-    const process = (this.process = { life, outbox, checkpoints, feeds, hasBegun: false });
+    const process = (this.process = { controller, outbox, checkpoints, collectors, hasBegun: false });
     const begin = () => {
       if (signal.aborted) return;
-      if (process.hasBegun) return void (checkpoints.hasReadKafka && feeds.retireUnwanted());
+      if (process.hasBegun) return void (checkpoints.hasReadKafka && collectors.retireUnwanted());
       process.hasBegun = true;
       world.onBegin();
-      feeds.set(world.venueConfigs);
+      collectors.set(world.venueConfigs);
     };
     void checkpoints.run(signal, nothing);
     checkpoints.load().then(begin, nothing);
-    time.after(KAFKA_HEAD_START_MS, begin);
+    time.after(MAX_KAFKA_WAIT_MS, begin);
   }
 
   reload() {
     const { process } = this;
-    const apply = () => process.life.signal.aborted || process.feeds.set(this.world.venueConfigs);
+    const apply = () => process.controller.signal.aborted || process.collectors.set(this.world.venueConfigs);
     if (process?.hasBegun) void process.checkpoints.refresh().then(apply);
   }
 
@@ -168,8 +168,8 @@ export class Worker {
   stop() {
     const { process } = this;
     if (!process) return;
-    process.feeds.stop();
-    process.outbox.spill();
+    process.collectors.stop();
+    process.outbox.writeToSpool();
     for (const { key, text } of process.checkpoints.takeCopies('disk').copies) this.disk.checkpoints.set(key, text);
     this.#end();
   }
@@ -180,8 +180,8 @@ export class Worker {
   }
 
   #end() {
-    this.process?.life.abort(KILLED);
-    this.process?.feeds.stop();
+    this.process?.controller.abort(KILLED);
+    this.process?.collectors.stop();
     this.process = undefined;
   }
 }

@@ -8,8 +8,10 @@ import { throttledWarning } from '../../telemetry/logger.js';
 import type { Instrument, OnUnread, Session } from '../../venues/contract.js';
 import type { CaptureContext, Output, VenueConnection } from '../context.js';
 import type { Subscription } from '../subscriptions/subscription.js';
+import type { SubscriptionSet } from '../subscriptions/subscription-set.js';
+import type { ConnectionPool } from '../transport/connection-pool.js';
 
-/** The venue's candles for the minutes that start in the span and are over. The newest would still be changing. */
+/** Reads the venue's candles that start within the span. It leaves out the current minute, which can still change. */
 export async function* readClosedCandles(
   session: Session,
   instrument: Instrument,
@@ -17,7 +19,7 @@ export async function* readClosedCandles(
   onUnread?: OnUnread,
 ): AsyncGenerator<VenueBar[]> {
   const untilMs = Math.min(span.untilMs, minuteOf(Date.now() - SAME_TRADE_WITHIN_MS) - 1);
-  // Rounded up, a start in the last closed minute leaves nothing to ask for.
+  // The start is rounded up, so a span that begins inside the last closed minute needs no request.
   const fromMs = minuteOf(span.fromMs + MINUTE_MS - 1);
   if (!session.candles || untilMs < fromMs) return;
   for await (const candles of session.candles(instrument, { fromMs, untilMs }, onUnread)) {
@@ -25,51 +27,51 @@ export async function* readClosedCandles(
   }
 }
 
-/** Reads a venue's candles, one source at a time, so that these requests never crowd out a subscription or history. */
+/** Polls a venue's own candles. It reads one symbol at a time, to leave the rate limit to subscriptions and history. */
 export class CandleCollector {
-  /** A symbol whose candles keep failing, as on a venue without the call, is asked ever less often. */
-  readonly #failures = new WeakMap<Subscription, { retries: Backoff; retryAtMs: number }>();
+  /** A symbol whose requests keep failing, as on a venue without candles, is asked less and less often. */
+  readonly #failures = new WeakMap<Subscription, { backoff: Backoff; retryAtMs: number }>();
   readonly #warn: ReturnType<typeof throttledWarning>;
 
-  /** @param connectionFor Gives nothing while the connection that is needed is still being made. */
   constructor(
     private readonly context: CaptureContext,
-    private readonly sources: () => readonly Subscription[],
-    private readonly connectionFor: (source: Subscription) => VenueConnection | undefined,
+    private readonly subscriptions: SubscriptionSet,
+    private readonly pool: ConnectionPool,
   ) {
     this.#warn = throttledWarning(context.log, 'a request failed');
   }
 
   async run(signal: AbortSignal): Promise<void> {
     const { candleIntervalMs } = this.context.config;
-    const round = async (): Promise<void> => {
-      for (const source of this.sources()) await this.#collect(source, signal);
+    const collectAll = async (): Promise<void> => {
+      for (const subscription of this.subscriptions.ofTicks()) await this.#collect(subscription, signal);
     };
-    if (candleIntervalMs > 0) await repeatEvery(candleIntervalMs, signal, round, ignore);
+    if (candleIntervalMs > 0) await repeatEvery(candleIntervalMs, signal, collectAll, ignore);
   }
 
-  async #collect(source: Subscription, signal: AbortSignal): Promise<void> {
+  async #collect(subscription: Subscription, signal: AbortSignal): Promise<void> {
     const { config, output, metrics, clock } = this.context;
-    const failure = this.#failures.get(source);
+    const failure = this.#failures.get(subscription);
     if (failure && clock.ours.uptimeMs() < failure.retryAtMs) return;
-    const connection = await this.#connection(source, signal);
+    const connection = await this.#waitForConnection(subscription, signal);
     if (!connection) return;
     try {
-      await collectCandles(source, connection.session, output);
-      this.#failures.delete(source);
+      await collectCandles(subscription, connection.session, output);
+      this.#failures.delete(subscription);
     } catch (error) {
       if (connection.signal.aborted) return;
-      const retries = failure?.retries ?? new Backoff(config.candleIntervalMs, HOUR_MS);
-      this.#failures.set(source, { retries, retryAtMs: clock.ours.uptimeMs() + retries.nextMs() });
+      const backoff = failure?.backoff ?? new Backoff(config.candleIntervalMs, HOUR_MS);
+      this.#failures.set(subscription, { backoff, retryAtMs: clock.ours.uptimeMs() + backoff.nextMs() });
       metrics.requestFailures.inc({ venue: config.name });
-      this.#warn({ of: source.name, error });
+      this.#warn({ of: subscription.name, error });
     }
   }
 
-  /** Gives nothing if the source is not live. */
-  async #connection(source: Subscription, signal: AbortSignal): Promise<VenueConnection | undefined> {
-    while (source.state === 'live' && !signal.aborted) {
-      const connection = this.connectionFor(source);
+  /** Waits for a connection on which to read the candles. Returns undefined if the subscription is not live. */
+  async #waitForConnection(subscription: Subscription, signal: AbortSignal): Promise<VenueConnection | undefined> {
+    while (subscription.state === 'live' && !signal.aborted) {
+      const { candlesNeedSubscription } = this.context.adapter;
+      const connection = candlesNeedSubscription ? this.pool.connectionWithRoom().current : subscription.connection;
       if (connection) return connection;
       await sleep(SECOND_MS, signal);
     }
@@ -77,9 +79,9 @@ export class CandleCollector {
   }
 }
 
-/** Passes on the candles that have closed since the last call. Minutes before the first start are left out. */
-async function collectCandles(source: Subscription, session: Session, output: Output): Promise<void> {
-  const { instrument, tracker } = source;
+/** Publishes the candles that have closed since the last call or the first start, going back a day at most. */
+async function collectCandles(subscription: Subscription, session: Session, output: Output): Promise<void> {
+  const { instrument, tracker } = subscription;
   const { candlesFromMs } = tracker.checkpoint;
   if (!instrument || candlesFromMs === undefined) return;
   const nowMs = Date.now();

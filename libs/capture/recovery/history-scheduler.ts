@@ -5,46 +5,54 @@ import { throttledWarning } from '../../telemetry/logger.js';
 import { LoginRefused, Unavailable, Unsupported } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
 import type { Subscription } from '../subscriptions/subscription.js';
+import type { SubscriptionSet } from '../subscriptions/subscription-set.js';
 import type { Login } from '../transport/login.js';
 import { readHistory, recheckOrders } from './read-history.js';
 
 /**
- * How many reads of each kind run at once. Two for breaks, so that a long read does not hold up a short one; each may
- * have a 16 MiB answer in memory. An account's history can take hours to read, so accounts have turns of their own.
+ * How many reads of each kind run at once. Gaps get two, so that a long read does not block a short one, and no more,
+ * because each may hold a 16 MiB response. Accounts are counted apart, because their history can take hours to read.
  */
-const READS_AT_ONCE = { break: 2, accountBreak: 2, poll: 1, verification: 1 } as const;
-type Kind = keyof typeof READS_AT_ONCE;
+const MAX_CONCURRENT_READS = { marketGap: 2, accountGap: 2, accountPoll: 1, verification: 1 } as const;
+type ReadKind = keyof typeof MAX_CONCURRENT_READS;
 
-/** Pushes can bring a read forward, and are too many to wake the scheduler. */
-const LONGEST_SLEEP_MS = SECOND_MS;
-/** History may know of a trade whose push is still on its way. */
+/** A push can make a read due sooner. Waking the scheduler for each would cost too much, so it checks this often. */
+const MAX_SLEEP_MS = SECOND_MS;
+/** History can show a trade before its push arrives. A push counts as missing only after this long. */
 const PUSH_GRACE_MS = 3 * SECOND_MS;
-const UNANSWERED_READS_OF_NO_HISTORY = 6;
-const RECHECK_EVERY_POLLS = 3;
+const FAILED_READS_FOR_NO_HISTORY = 6;
+const POLLS_PER_ORDER_RECHECK = 3;
 
-/** Shares a venue's rate limit among its sources' reads of history: breaks first, and the most urgent of each kind. */
+/**
+ * Decides which subscriptions read the venue's history next. Each GapTracker says when its own read is due: to fill a
+ * gap, to verify a symbol's pushes, or to poll an account. Gaps go before verification, and then the most urgent first.
+ */
 export class HistoryScheduler {
-  readonly #reading = new Map<Subscription, Kind>();
+  readonly #reading = new Map<Subscription, ReadKind>();
   readonly #awaitingPushes = new Set<Subscription>();
   readonly #polls = new WeakMap<Subscription, number>();
   readonly #changed = new Notifier();
   readonly #warn: ReturnType<typeof throttledWarning>;
   #verifyAtMs = 0;
-  #unansweredReads = 0;
+  #failedReads = 0;
   #probeAtMs = 0;
 
   constructor(
     private readonly context: CaptureContext,
     private readonly login: Login,
-    private readonly sources: () => readonly Subscription[],
+    private readonly subscriptions: SubscriptionSet,
   ) {
     this.#warn = throttledWarning(context.log, "could not read the venue's history");
   }
 
-  /** A venue may meet a call that it lacks with silence, or by closing. One that has ever answered is merely away. */
+  /**
+   * A venue without a history call may ignore the request or close the socket, just as in an outage. So we assume that
+   * it has no history only if several reads have failed and none has ever succeeded.
+   */
   get seemsToHaveNoHistory(): boolean {
-    const hasAnswered = (source: Subscription): boolean => !source.isAccount && !!source.tracker.checkpoint.history;
-    return this.#unansweredReads >= UNANSWERED_READS_OF_NO_HISTORY && !this.sources().some(hasAnswered);
+    const hasAnswered = (subscription: Subscription): boolean =>
+      !subscription.isAccount && !!subscription.tracker.checkpoint.history;
+    return this.#failedReads >= FAILED_READS_FOR_NO_HISTORY && !this.subscriptions.all().some(hasAnswered);
   }
 
   get #nowMs(): number {
@@ -59,85 +67,91 @@ export class HistoryScheduler {
     while (!signal.aborted) await this.#changed.wait(signal, Math.ceil(this.#startDueReads() - this.#nowMs));
   }
 
-  /** Gives the time at which to look again. */
+  /** Returns the uptime at which to check again. */
   #startDueReads(): number {
     const nowMs = this.#nowMs;
-    let nextMs = nowMs + LONGEST_SLEEP_MS;
-    const due: { source: Subscription; connection: VenueConnection; kind: Kind; urgency: number }[] = [];
-    for (const source of this.sources()) {
-      const { connection } = source;
-      const next = connection && !connection.signal.aborted && !this.#reading.has(source) && source.tracker.nextRead();
-      if (!next || (source.isAccount && this.login.isRefused(source.name))) continue;
-      const kind = kindOf(source, next.isForBreak);
+    let nextMs = nowMs + MAX_SLEEP_MS;
+    const due: { subscription: Subscription; connection: VenueConnection; kind: ReadKind; urgency: number }[] = [];
+    for (const subscription of this.subscriptions.all()) {
+      const { connection } = subscription;
+      const next =
+        connection && !connection.signal.aborted && !this.#reading.has(subscription) && subscription.tracker.nextRead();
+      if (!next || (subscription.isAccount && this.login.isRefused(subscription.name))) continue;
+      const kind = kindOf(subscription, next.isForBreak);
       const dueAtMs = Math.max(next.dueAtMs, kind === 'verification' ? this.#verifyAtMs : 0);
-      if (dueAtMs <= nowMs) due.push({ source, connection, kind, urgency: next.urgency });
+      if (dueAtMs <= nowMs) due.push({ subscription, connection, kind, urgency: next.urgency });
       else nextMs = Math.min(nextMs, dueAtMs);
     }
-    const breaks = due.filter(({ kind }) => kind === 'break').length;
-    for (const { source, connection, kind } of due.sort((a, b) => b.urgency - a.urgency)) {
+    const isGapDue = due.some(({ kind }) => kind === 'marketGap');
+    for (const { subscription, connection, kind } of due.sort((a, b) => b.urgency - a.urgency)) {
       const running = [...this.#reading.values()].filter((other) => other === kind).length;
-      if (running >= READS_AT_ONCE[kind] || (kind === 'verification' && breaks > 0)) continue;
-      this.#reading.set(source, kind);
-      void this.#read(source, connection, kind).finally(() => {
-        this.#reading.delete(source);
+      if (running >= MAX_CONCURRENT_READS[kind] || (kind === 'verification' && isGapDue)) continue;
+      this.#reading.set(subscription, kind);
+      void this.#read(subscription, connection, kind).finally(() => {
+        this.#reading.delete(subscription);
         this.wake();
       });
     }
     return nextMs;
   }
 
-  async #read(source: Subscription, { session, signal }: VenueConnection, kind: Kind): Promise<void> {
+  async #read(subscription: Subscription, { session, signal }: VenueConnection, kind: ReadKind): Promise<void> {
     const { rateLimit, output } = this.context;
     const [startedAtMs, spentMs] = [this.#nowMs, rateLimit.spentMs];
-    if (!source.isAccount && this.seemsToHaveNoHistory) {
+    if (!subscription.isAccount && this.seemsToHaveNoHistory) {
+      // Most reads now fail without a request. One goes through at growing intervals, in case the assumption is wrong.
       if (startedAtMs < this.#probeAtMs) {
-        source.tracker.failRead(true);
+        subscription.tracker.failRead(true);
         return;
       }
-      const probes = this.#unansweredReads - UNANSWERED_READS_OF_NO_HISTORY;
+      const probes = this.#failedReads - FAILED_READS_FOR_NO_HISTORY;
       this.#probeAtMs = startedAtMs + Math.min(HOUR_MS, 4 * SECOND_MS * 2 ** probes);
     }
     try {
-      const channel = session.feeds[source.feed];
-      const fromMs = await readHistory(source, channel, output, signal);
-      const polls = (this.#polls.get(source) ?? 0) + 1;
-      this.#polls.set(source, polls);
-      if (fromMs !== undefined && polls % RECHECK_EVERY_POLLS === 0) await recheckOrders(source, channel, fromMs);
+      const calls = session.feeds[subscription.feed];
+      const fromMs = await readHistory(subscription, calls, output, signal);
+      const polls = (this.#polls.get(subscription) ?? 0) + 1;
+      this.#polls.set(subscription, polls);
+      if (fromMs !== undefined && polls % POLLS_PER_ORDER_RECHECK === 0)
+        await recheckOrders(subscription, calls, fromMs);
     } catch (error) {
-      if (!source.isAccount && !(error instanceof Unavailable)) this.#unansweredReads++;
-      if (!signal.aborted) this.#onFailure(source, error);
+      if (!subscription.isAccount && !(error instanceof Unavailable)) this.#failedReads++;
+      if (!signal.aborted) this.#onFailure(subscription, error);
     }
-    // Verification rests for as long as the rate limit was in use meanwhile, so it takes half of that at most.
+    // The next verification waits for twice the rate-limit time that was spent, so verification uses half at most.
     if (kind === 'verification') this.#verifyAtMs = startedAtMs + 2 * (rateLimit.spentMs - spentMs);
-    if (!source.tracker.unpushed.isEmpty) this.#awaitPushes(source, signal).catch(ignore);
+    if (!subscription.tracker.unpushed.isEmpty) this.#awaitPushes(subscription, signal).catch(ignore);
   }
 
-  #onFailure(source: Subscription, error: unknown): void {
+  #onFailure(subscription: Subscription, error: unknown): void {
     const { metrics, config } = this.context;
-    if (error instanceof LoginRefused && source.isAccount) {
-      this.login.refuse(error);
-      source.interrupt('login-refused');
+    if (error instanceof LoginRefused && subscription.isAccount) {
+      this.login.recordRefusal(error);
+      subscription.interrupt('login-refused');
       return;
     }
     metrics.requestFailures.inc({ venue: config.name });
-    this.#warn({ of: source.name, feed: source.feed, error });
-    source.tracker.failRead(!source.isAccount && (error instanceof Unsupported || this.seemsToHaveNoHistory));
-    if (source.isAccount && source.tracker.openGaps === 0) source.interrupt('poll-failed');
+    this.#warn({ of: subscription.name, feed: subscription.feed, error });
+    subscription.tracker.failRead(
+      !subscription.isAccount && (error instanceof Unsupported || this.seemsToHaveNoHistory),
+    );
+    if (subscription.isAccount && subscription.tracker.openGaps === 0) subscription.interrupt('poll-failed');
   }
 
-  async #awaitPushes(source: Subscription, signal: AbortSignal): Promise<void> {
+  /** History has shown rows that were not pushed. If the pushes have stopped altogether, this subscribes again. */
+  async #awaitPushes(subscription: Subscription, signal: AbortSignal): Promise<void> {
     const { metrics, config, log } = this.context;
-    if (this.#awaitingPushes.has(source)) return;
-    this.#awaitingPushes.add(source);
-    await sleep(PUSH_GRACE_MS, signal).finally(() => this.#awaitingPushes.delete(source));
-    if (!source.tracker.recordUnpushed()) return;
+    if (this.#awaitingPushes.has(subscription)) return;
+    this.#awaitingPushes.add(subscription);
+    await sleep(PUSH_GRACE_MS, signal).finally(() => this.#awaitingPushes.delete(subscription));
+    if (!subscription.tracker.recordUnpushed()) return;
     metrics.stalls.inc({ venue: config.name });
-    log.warn({ of: source.name, feed: source.feed }, 'the venue has records that it did not push');
-    source.interrupt('stalled');
+    log.warn({ of: subscription.name, feed: subscription.feed }, 'the venue has records that it did not push');
+    subscription.interrupt('stalled');
   }
 }
 
-function kindOf({ isAccount }: Subscription, isForBreak: boolean): Kind {
-  if (isAccount) return isForBreak ? 'accountBreak' : 'poll';
-  return isForBreak ? 'break' : 'verification';
+function kindOf({ isAccount }: Subscription, isForGap: boolean): ReadKind {
+  if (isAccount) return isForGap ? 'accountGap' : 'accountPoll';
+  return isForGap ? 'marketGap' : 'verification';
 }

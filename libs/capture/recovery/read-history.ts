@@ -4,65 +4,68 @@ import type { Subscription } from '../subscriptions/subscription.js';
 
 const ROWS_BETWEEN_WAITS = 1000;
 
-/** Reads what a source's tracker asks for, and publishes the rows that are new. Gives the time that it read back to. */
+/**
+ * Reads the history that a subscription's GapTracker asks for, and publishes the rows that are new. Returns the start
+ * of the span that was read, or undefined if the subscription was interrupted meanwhile.
+ */
 export async function readHistory(
-  source: Subscription,
-  channel: FeedCalls | undefined,
+  subscription: Subscription,
+  calls: FeedCalls | undefined,
   output: Output,
   signal: AbortSignal,
 ): Promise<number | undefined> {
-  if (!channel?.history) throw new Unsupported(`the protocol has no history of ${source.feed}`);
-  await output.untilRoom(source.feed, signal);
-  const { tracker } = source;
+  if (!calls?.history) throw new Unsupported(`the protocol has no history of ${subscription.feed}`);
+  await output.untilRoom(subscription.feed, signal);
+  const { tracker } = subscription;
   if (!tracker.isLive) return undefined;
   const request = tracker.beginRead();
   let published = 0;
-  for await (const page of channel.history(source.subject, request)) {
+  for await (const page of calls.history(subscription.subject, request)) {
     for (const item of tracker.takePage(page) ? page.items : []) {
       if (published >= ROWS_BETWEEN_WAITS) {
-        await output.untilRoom(source.feed, signal);
+        await output.untilRoom(subscription.feed, signal);
         published = 0;
       }
       if (!tracker.isReading) return undefined;
-      if (takeRow(source, item)) published++;
+      if (takeRow(subscription, item)) published++;
     }
     if (!tracker.isReading) return undefined;
   }
   if (!tracker.isReading) return undefined;
   const { checkpoint } = tracker;
-  // Until a break has ended, an order that was unfinished before it may only be missing from this answer.
+  // While a gap is open, this read may have missed an order that was open before it, so the earlier time is kept.
   const earlierMs = checkpoint.gaps.length > 0 ? (checkpoint.openOrdersFromMs ?? []) : [];
-  const placedAtMs = [earlierMs, source.openOrders?.placedAtMs ?? []].flat();
+  const placedAtMs = [earlierMs, subscription.openOrders?.placedAtMs ?? []].flat();
   checkpoint.openOrdersFromMs = placedAtMs.length > 0 ? Math.min(...placedAtMs) : undefined;
   tracker.endRead();
   return request.span.fromMs;
 }
 
-/** Says whether the row was new. One on which our own code throws is set aside, or it would fail every later read too. */
-function takeRow(source: Subscription, item: Item): boolean {
+/** Returns whether the row was new. A row that makes our code throw is a dead letter, or it would fail every read. */
+function takeRow(subscription: Subscription, item: Item): boolean {
   try {
-    const isNew = source.tracker.isNew(item);
-    if (isNew) source.publishFromHistory(item);
-    else source.openOrders?.see(item);
-    source.tracker.takeRow(item);
+    const isNew = subscription.tracker.isNew(item);
+    if (isNew) subscription.publishFromHistory(item);
+    else subscription.openOrders?.update(item);
+    subscription.tracker.takeRow(item);
     return isNew;
   } catch (error) {
     if (error instanceof Unavailable) throw error;
-    source.setAside(item, error);
+    subscription.publishDeadLetter(item, error);
     return true;
   }
 }
 
-/** Asks for the unfinished orders that were placed before a read's span, and publishes those that have changed. */
+/** Asks for the open orders that were placed before a read's span, and publishes those that have changed. */
 export async function recheckOrders(
-  source: Subscription,
-  channel: FeedCalls | undefined,
+  subscription: Subscription,
+  calls: FeedCalls | undefined,
   beforeMs: number,
 ): Promise<void> {
-  const { openOrders } = source;
+  const { openOrders } = subscription;
   const placedAtMs = openOrders?.placedAtMs.filter((timeMs) => timeMs < beforeMs) ?? [];
-  if (!channel?.recheck || placedAtMs.length === 0) return;
-  for await (const { items } of channel.recheck(source.subject, placedAtMs)) {
-    for (const item of items) if (openOrders?.isChange(item)) source.publishFromHistory(item);
+  if (!calls?.recheck || placedAtMs.length === 0) return;
+  for await (const { items } of calls.recheck(subscription.subject, placedAtMs)) {
+    for (const item of items) if (openOrders?.isChange(item)) subscription.publishFromHistory(item);
   }
 }

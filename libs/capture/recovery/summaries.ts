@@ -2,20 +2,20 @@ import type { Session } from '../../venues/contract.js';
 import type { CaptureContext } from '../context.js';
 import { offerItem } from '../items.js';
 
-/** Passes on a venue's daily statistics as they change. Every read gives all days, so a break loses none. */
-export class Summaries {
-  #passed = new Set<string>();
+/** Publishes a venue's daily statistics when they change. Every read returns all days, so an outage loses none. */
+export class SummaryCollector {
+  #published = new Set<string>();
 
   constructor(private readonly context: CaptureContext) {}
 
-  async read(session: Session, signal: AbortSignal): Promise<void> {
+  async collect(session: Session, signal: AbortSignal): Promise<void> {
     const { output } = this.context;
-    const passed = new Set<string>();
+    const published = new Set<string>();
     for (const item of (await session.summaries?.()) ?? []) {
       const content = item.kind === 'record' ? JSON.stringify(item.record) : item.payload;
-      if (!this.#passed.has(content)) await output.untilRoom('stats', signal);
-      if (this.#passed.has(content) || offerItem(this.context, item)) passed.add(content);
+      if (!this.#published.has(content)) await output.untilRoom('stats', signal);
+      if (this.#published.has(content) || offerItem(this.context, item)) published.add(content);
     }
-    this.#passed = passed;
+    this.#published = published;
   }
 }

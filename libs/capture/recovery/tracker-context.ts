@@ -5,6 +5,7 @@ import type { Gap } from '../../market/records.js';
 import { throttledWarning } from '../../telemetry/logger.js';
 import type { CaptureContext } from '../context.js';
 
+/** Publishes, counts and logs a gap message. */
 export function announceGap(
   { output, metrics, log }: Pick<CaptureContext, 'output' | 'metrics' | 'log'>,
   gap: Gap,
@@ -16,8 +17,11 @@ export function announceGap(
 
 const WARN_EVERY_MS = 600_000;
 
-/** Connects the gap rules of a venue's streams to its settings, its output, its log and its metrics. */
-export function trackerContexts(context: CaptureContext, onGap: () => void): (stream: StreamName) => TrackerContext {
+/** A GapTracker does no I/O. This connects a venue's trackers to its settings, output, log and metrics. */
+export function trackerContextFactory(
+  context: CaptureContext,
+  onGap: () => void,
+): (stream: StreamName) => TrackerContext {
   const { config, adapter, clock, log, metrics } = context;
   const memory: MemoryUse = { records: 0 };
   const warnings = {

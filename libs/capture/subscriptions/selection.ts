@@ -1,7 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Shard, VenueConfig } from '../../config/types.js';
 
-/** Whether a symbol or account belongs to this shard. The hash is part of the interface: all releases must agree. */
+/** Takes the place of the symbol in anything that concerns a whole account or venue. */
+export const ALL_SYMBOLS = '*';
+
+/** Whether a symbol or account belongs to this shard. The hash must never change, as all releases must agree. */
 export function isInShard({ index, count }: Shard, venue: string, subject: string): boolean {
   if (count === 1) return true;
   return createHash('sha256').update(`${venue}:${subject.toLowerCase()}`).digest().readUInt32BE(0) % count === index;
@@ -11,7 +14,7 @@ export function isConfigured({ symbols }: Pick<VenueConfig, 'symbols'>, symbol: 
   return symbols === '*' || symbols.some((name) => name.toLowerCase() === symbol.toLowerCase());
 }
 
-/** The configured symbols that match none of these. */
+/** The configured symbols that are missing from the list. */
 export function unlisted({ symbols }: Pick<VenueConfig, 'symbols'>, listed: readonly { symbol: string }[]): string[] {
   const known = new Set(listed.map(({ symbol }) => symbol.toLowerCase()));
   return symbols === '*' ? [] : symbols.filter((name) => !known.has(name.toLowerCase()));

@@ -3,30 +3,45 @@ import type { TrackedStream } from '../../gaps/checkpoint-store.js';
 import type { GapTracker } from '../../gaps/gap-tracker.js';
 import { type Feed, type Instrument, type Item, Unavailable } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
-import { offerFailure, offerItem } from '../items.js';
+import { offerAsDeadLetter, offerItem } from '../items.js';
 import { OpenOrders } from '../recovery/open-orders.js';
 
 export type SubscriptionState = 'waiting' | 'subscribing' | 'live' | 'refused';
 
-/** One feed of one symbol or account, as it is being collected: its subscription, and the way of its rows. */
+export interface SubscriptionListener {
+  /** The subscription needs a new subscribe request. */
+  onSubscribeDue(subscription: Subscription): void;
+  /** A subscription has become live or has a gap, so a read of history may be due. */
+  onHistoryDue(): void;
+}
+
+/**
+ * The subscription to one stream: one feed of one symbol or account. It publishes the stream's rows, and tells its
+ * GapTracker when rows may have been missed. It starts as `waiting`, and only these methods change its state:
+ *
+ *     waiting, refused -> subscribing   requested()     a subscribe request is being sent
+ *     subscribing      -> live          confirmed()     the venue has accepted the request
+ *     subscribing      -> refused       timedOut()      the venue has not answered it; a gap opens
+ *     any state        -> refused       refused()       the venue has refused the request or the login; a gap opens
+ *     any state        -> waiting       interrupt()     rows may be missed, as after a disconnect; a gap opens
+ *     any state        -> waiting       unsubscribed()  it has been removed from its connection
+ *
+ * History is read only while it is live. Subscribing first and reading afterwards lets no row fall between the two.
+ */
 export class Subscription {
-  /** Unset for an account, and until the venue's list has been read. */
-  instrument: Instrument | undefined;
   readonly openOrders: OpenOrders | undefined;
-  /** Called when it needs to be subscribed to. */
-  onWaiting: (() => void) | undefined;
-  /** Called once, when the venue next pushes a row. */
-  onNextRow: (() => void) | undefined;
   #state: SubscriptionState = 'waiting';
   #refusal: string | undefined;
   #connection: VenueConnection | undefined;
+  #instrument: Instrument | undefined;
+  /** Set while the last subscribe request is one that timed out. It says whether the venue has pushed a row since. */
+  #sinceTimeout: 'silent' | 'pushed' | undefined;
 
-  /** @param onLive Called when it has been subscribed to, so that its history can be read. */
   constructor(
     readonly stream: StreamName,
     private readonly tracked: TrackedStream,
     private readonly context: CaptureContext,
-    private readonly onLive: () => void,
+    private readonly listener: SubscriptionListener,
   ) {
     this.openOrders = stream.feed === 'orders' ? new OpenOrders() : undefined;
   }
@@ -39,6 +54,7 @@ export class Subscription {
     return this.#state;
   }
 
+  /** Why the venue last refused it. A confirmation clears this. */
   get refusal(): string | undefined {
     return this.#refusal;
   }
@@ -46,6 +62,16 @@ export class Subscription {
   /** Set while it is live. */
   get connection(): VenueConnection | undefined {
     return this.#state === 'live' ? this.#connection : undefined;
+  }
+
+  /** Unset for an account, and until the symbol has been found in the venue's instrument list. */
+  get instrument(): Instrument | undefined {
+    return this.#instrument;
+  }
+
+  /** A push after a timeout shows that the venue took the request, so the retry need not wait for its backoff. */
+  get mayRetryAtOnce(): boolean {
+    return this.#sinceTimeout === 'pushed';
   }
 
   get feed(): Feed {
@@ -56,73 +82,97 @@ export class Subscription {
     return this.stream.account !== undefined;
   }
 
-  /** Its symbol, or its account. */
+  /** Its account, or else its symbol. */
   get name(): string {
     return this.stream.account ?? this.stream.symbol;
   }
 
-  /** What the venue's requests call it. */
+  /** How requests to the venue identify the instrument or account. */
   get subject(): string {
-    return this.instrument?.handle ?? this.name;
+    return this.#instrument?.handle ?? this.name;
   }
 
-  subscribing(): void {
+  /** @param isNewListing Whether the instrument has just appeared. It may have traded already, so a gap opens. */
+  setInstrument(instrument: Instrument, isNewListing: boolean): void {
+    this.#instrument = instrument;
+    this.tracker.checkpoint.handle = instrument.handle;
+    if (isNewListing && this.feed === 'ticks') this.interrupt('new-listing');
+  }
+
+  /** For when the venue has given the symbol to another instrument. */
+  clearInstrument(): void {
+    this.#instrument = undefined;
+    this.interrupt('restart');
+  }
+
+  requested(): void {
     this.#state = 'subscribing';
-    this.onNextRow = undefined;
+    this.#sinceTimeout = undefined;
   }
 
   confirmed(connection: VenueConnection): void {
-    [this.#state, this.#refusal, this.#connection] = ['live', undefined, connection];
+    this.#state = 'live';
+    this.#refusal = undefined;
+    this.#connection = connection;
     this.tracker.resume();
-    this.onLive();
+    this.listener.onHistoryDue();
   }
 
-  refused(refusal: string, reason: 'refused' | 'login-refused'): void {
-    [this.#state, this.#refusal] = ['refused', refusal];
-    this.tracker.interrupt(reason);
+  timedOut(refusal: string): void {
+    this.refused(refusal, 'refused');
+    this.#sinceTimeout = 'silent';
   }
 
-  interrupt(reason: string): void {
-    this.tracker.interrupt(reason);
+  refused(refusal: string, gapReason: 'refused' | 'login-refused'): void {
+    this.#state = 'refused';
+    this.#refusal = refusal;
+    this.tracker.interrupt(gapReason);
+  }
+
+  interrupt(gapReason: string): void {
+    this.tracker.interrupt(gapReason);
     if (this.#state === 'waiting') return;
-    this.unsubscribed();
-    this.onWaiting?.();
+    this.#state = 'waiting';
+    this.listener.onSubscribeDue(this);
   }
 
   unsubscribed(): void {
     this.#state = 'waiting';
   }
 
-  /** Takes a row that the venue pushed, or that came as the snapshot of a subscription. Says if it was published. */
-  take(item: Item, isSnapshot: boolean): boolean {
-    this.onNextRow?.();
-    this.onNextRow = undefined;
-    const isStored = isSnapshot ? !this.tracker.isNew(item) : this.tracker.isUnderFormerName(item);
-    if (isStored || !this.#publish(item)) return false;
-    // An account's pushes can stop unnoticed and have fewer fields, so history's copy of each is published too.
+  /** Publishes a row from a push or a snapshot. Returns false if it was a known repeat, or was dropped. */
+  publishPush(item: Item, isSnapshot: boolean): boolean {
+    if (this.#sinceTimeout === 'silent') {
+      this.#sinceTimeout = 'pushed';
+      this.listener.onSubscribeDue(this);
+    }
+    const isRepeat = isSnapshot ? !this.tracker.isNew(item) : this.tracker.isUnderFormerName(item);
+    if (isRepeat || !this.#publish(item)) return false;
+    // An account's pushes can stop unnoticed, and have fewer fields than its history. The tracker is not told of them,
+    // so the next poll finds the same rows new and publishes them in full.
     if (!this.isAccount) this.tracker.takePush(item, isSnapshot);
     return true;
   }
 
-  /** Throws Unavailable if there is no room for it. */
+  /** Throws Unavailable if the output has no room for the row. */
   publishFromHistory(item: Item): void {
     const { metrics, config } = this.context;
     if (!this.#publish(item)) throw new Unavailable('there is no room in the spool');
-    (item.kind === 'record' ? metrics.received : metrics.setAside).inc({ venue: config.name });
+    (item.kind === 'record' ? metrics.records : metrics.malformed).inc({ venue: config.name });
   }
 
   /** For a row on which our own code has thrown. */
-  setAside(item: Item, error: unknown): void {
-    if (!offerFailure(this.context, item, error)) this.interrupt('spool-full');
+  publishDeadLetter(item: Item, error: unknown): void {
+    if (!offerAsDeadLetter(this.context, item, error)) this.interrupt('spool-full');
   }
 
-  /** If there is no room the row is dropped, and the stream must be subscribed to again to learn what it missed. */
+  /** A row that finds no room is dropped. The interrupt opens a gap for it, which history fills later. */
   #publish(item: Item): boolean {
     if (!offerItem(this.context, item)) {
       this.interrupt('spool-full');
       return false;
     }
-    this.openOrders?.see(item);
+    this.openOrders?.update(item);
     return true;
   }
 }

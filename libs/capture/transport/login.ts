@@ -4,50 +4,52 @@ import { LoginRefused } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
 
 /**
- * Logs a venue's connections in, one at a time, and never again after a refusal: repeated attempts lock the user.
- * Connections then go on without a login, which is enough for public data at most venues.
+ * Logs a venue's connections in, one at a time. After a refusal it never tries again, because venues lock a user out
+ * after repeated failures. The connections then continue without a login, which most venues allow for public data.
  */
 export class Login {
-  /** The venue's reasons, by account. A refusal of the login itself has no account. */
+  /** The venue's reasons, by account. The key is undefined if the login as a whole was refused. */
   #refusals = new Map<string | undefined, string>();
-  readonly #turns = new Mutex();
+  readonly #mutex = new Mutex();
 
   constructor(
     private readonly context: CaptureContext,
     private readonly onRefusal: () => void,
   ) {}
 
-  /** What the venue has refused and why, if it has refused the login for any account. */
+  /** Describes the refusals, if there are any. */
   get refusal(): string | undefined {
-    const reasons = [...this.#refusals].map(([account, why]) => (account ? `account ${account}: ${why}` : why));
+    const reasons = [...this.#refusals].map(([account, reason]) =>
+      account ? `account ${account}: ${reason}` : reason,
+    );
     return reasons.length > 0 ? reasons.join('; ') : undefined;
   }
 
-  /** Without an account, it says whether the login itself was refused. */
+  /** Whether the login was refused as a whole, or for the given account. */
   isRefused(account?: string): boolean {
     return this.#refusals.has(undefined) || this.#refusals.has(account);
   }
 
-  async on({ session }: VenueConnection): Promise<void> {
+  async logIn({ session }: VenueConnection): Promise<void> {
     if (!this.context.config.credentials) return;
-    await this.#turns.runExclusive(async () => {
+    await this.#mutex.runExclusive(async () => {
       if (this.isRefused()) return;
       await session.login?.().catch((error: unknown) => {
         if (!(error instanceof LoginRefused)) throw error;
-        this.refuse(error);
+        this.recordRefusal(error);
       });
     });
   }
 
-  /** A change of settings is no reason to try the same credentials at the same address again. */
-  inheritRefusals(earlier: Login | undefined): void {
+  /** Keeps the refusals across a change of configuration, unless the URL, credentials or accounts have changed. */
+  inheritRefusals(previous: Login | undefined): void {
     const loginOf = ({ config }: CaptureContext): unknown => [config.url, config.credentials, config.accounts];
-    if (earlier && isDeepStrictEqual(loginOf(earlier.context), loginOf(this.context))) {
-      this.#refusals = earlier.#refusals;
+    if (previous && isDeepStrictEqual(loginOf(previous.context), loginOf(this.context))) {
+      this.#refusals = previous.#refusals;
     }
   }
 
-  refuse(error: LoginRefused): void {
+  recordRefusal(error: LoginRefused): void {
     const { account } = error;
     if (this.isRefused(account)) return;
     this.#refusals.set(account, this.context.scrub(error.message));

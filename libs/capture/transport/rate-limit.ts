@@ -4,22 +4,22 @@ import { sleep } from '../../runtime/wait.js';
 
 /** Spaces a venue's requests evenly, over all its connections. */
 export class RateLimit {
-  /** How much time all requests so far have been given. */
+  /** The total length of the time slots that requests have acquired. */
   spentMs = 0;
-  readonly #turns = new Mutex();
+  readonly #mutex = new Mutex();
   readonly #separate = new Map<string, RateLimit>();
   #nextAtMs = 0;
 
   constructor(private readonly requestsPerSecond: number) {}
 
-  /** Another limit of the same venue, such as an account's. */
+  /** An independent limit at the same venue, such as one for an account's requests. */
   separate(name: string, perSecond: number): RateLimit {
     return getOrCreate(this.#separate, name, () => new RateLimit(perSecond));
   }
 
-  /** @param cost How many requests this one counts as. */
-  pass(signal: AbortSignal, cost: number = 1): Promise<void> {
-    return this.#turns.runExclusive(async () => {
+  /** Waits for the next free slot. The request counts as `cost` requests. */
+  acquire(signal: AbortSignal, cost: number = 1): Promise<void> {
+    return this.#mutex.runExclusive(async () => {
       signal.throwIfAborted();
       while (performance.now() < this.#nextAtMs) await sleep(Math.ceil(this.#nextAtMs - performance.now()), signal);
       const slotMs = (1000 * cost) / this.requestsPerSecond;
@@ -28,13 +28,13 @@ export class RateLimit {
     });
   }
 
-  /** For a request that cannot wait. Those after it wait for its slot too. */
-  count(): void {
+  /** Counts a request that cannot wait, such as a ping, by delaying the later ones. */
+  acquireNow(): void {
     this.#nextAtMs = Math.max(this.#nextAtMs, performance.now()) + 1000 / this.requestsPerSecond;
   }
 
   /** For when the venue has asked for a pause. */
-  holdFor(ms: number): void {
+  pauseFor(ms: number): void {
     this.#nextAtMs = Math.max(this.#nextAtMs, performance.now() + ms);
   }
 }

@@ -7,97 +7,111 @@ import type { CaptureContext, VenueConnection } from '../context.js';
 import type { Subscription } from '../subscriptions/subscription.js';
 import { SubscriptionScheduler } from '../subscriptions/subscription-scheduler.js';
 import type { Login } from './login.js';
-import { AskedToWait } from './socket.js';
+import { RetryAfterError } from './socket.js';
 
 export interface ConnectionOwner {
   readonly login: Login;
-  readonly socketCount: number;
-  deliver(items: readonly Item[], isSnapshot?: boolean): void;
-  /** Runs on each new connection, after the login and before any subscription. */
-  prepare(link: ReconnectingConnection, connection: VenueConnection): Promise<void>;
+  /** How many sockets share the venue's rate limit. */
+  readonly socketCount: () => number;
+  readonly deliver: (items: readonly Item[], isSnapshot?: boolean) => void;
+  /** Runs on each new socket, after the login and before any subscription. */
+  readonly prepare?: (connection: VenueConnection) => Promise<void>;
 }
 
-/** A connection that ends sooner than this was no success, whatever it delivered. */
-const STEADY_AFTER_MS = 5000;
+/** The backoff resets only after a socket has lasted this long, because a venue may accept and then close at once. */
+const STABLE_AFTER_MS = 5000;
 
-/** The one connection loop: keeps a socket to a venue alive, logged in and subscribed to its share of the sources. */
+/** The connection loop of every protocol. It connects, logs in, subscribes and pings, and reconnects on any failure. */
 export class ReconnectingConnection {
-  readonly sources: Set<Subscription> = new Set();
-  /** Set while it is connected and prepared. */
-  connection: VenueConnection | undefined;
+  readonly #subscriptions = new Set<Subscription>();
   readonly #changed = new Notifier();
+  #current: VenueConnection | undefined;
 
   constructor(
     private readonly context: CaptureContext,
     private readonly owner: ConnectionOwner,
   ) {}
 
-  get hasRoom(): boolean {
-    return this.sources.size < this.context.config.subscriptionsPerSocket;
+  /** The present socket, once it is logged in and prepared. */
+  get current(): VenueConnection | undefined {
+    return this.#current;
   }
 
-  add(source: Subscription): void {
-    this.sources.add(source);
-    source.onWaiting = () => this.wake();
+  get hasRoom(): boolean {
+    return this.#subscriptions.size < this.context.config.subscriptionsPerSocket;
+  }
+
+  get isEmpty(): boolean {
+    return this.#subscriptions.size === 0;
+  }
+
+  has(subscription: Subscription): boolean {
+    return this.#subscriptions.has(subscription);
+  }
+
+  add(subscription: Subscription): void {
+    this.#subscriptions.add(subscription);
     this.wake();
   }
 
-  /** Has it look at its sources again. */
+  remove(subscription: Subscription): void {
+    this.#subscriptions.delete(subscription);
+    if (subscription.state === 'waiting') return;
+    this.#current?.session.feeds[subscription.feed]?.unsubscribe?.(subscription.subject).catch(ignore);
+    subscription.unsubscribed();
+  }
+
+  /** Makes the SubscriptionScheduler check again which subscribe requests are due. */
   wake(): void {
     this.#changed.notify();
   }
 
-  remove(source: Subscription): void {
-    this.sources.delete(source);
-    if (source.state === 'waiting') return;
-    this.connection?.session.feeds[source.feed]?.unsubscribe?.(source.subject).catch(ignore);
-    source.unsubscribed();
-  }
-
-  /** Never rejects. Stopping opens no gap: another subscriber may be covering, and the next start will look. */
+  /** Never rejects. Stopping opens no gap, as another subscriber may carry on. The next start checks for one. */
   async run(signal: AbortSignal): Promise<void> {
     const { config, log, metrics } = this.context;
+    const { login, prepare } = this.owner;
     const backoff = new Backoff(250, 30_000);
     while (!signal.aborted) {
       const connection = this.#connect(signal);
       let readyAtMs = Infinity;
       try {
         await connection.opened();
-        await this.owner.login.on(connection);
-        await this.owner.prepare(this, connection);
+        await login.logIn(connection);
+        await prepare?.(connection);
         readyAtMs = Date.now();
-        this.connection = connection;
-        log.info({ sources: this.sources.size }, 'connected');
+        this.#current = connection;
+        log.info({ sources: this.#subscriptions.size }, 'connected');
         await Promise.race([
           untilAborted(connection.signal),
           this.#keepAlive(connection),
-          new SubscriptionScheduler(this.context, connection, this.owner.login, this.sources, this.#changed).run(),
+          new SubscriptionScheduler(this.context, connection, login, this.#subscriptions, this.#changed).run(),
         ]);
       } catch (error) {
         connection.close(error as Error);
       }
-      this.connection = undefined;
+      this.#current = undefined;
       if (signal.aborted) return;
-      for (const source of this.sources) source.interrupt('disconnected');
+      for (const subscription of this.#subscriptions) subscription.interrupt('disconnected');
       const error: unknown = connection.signal.reason;
-      if (Date.now() - readyAtMs > STEADY_AFTER_MS) backoff.reset();
-      const waitMs = Math.max(backoff.nextMs(), error instanceof AskedToWait ? error.waitMs : 0);
+      if (Date.now() - readyAtMs > STABLE_AFTER_MS) backoff.reset();
+      const waitMs = Math.max(backoff.nextMs(), error instanceof RetryAfterError ? error.waitMs : 0);
       metrics.disconnects.inc({ venue: config.name });
       log.warn({ error, retryInMs: Math.round(waitMs) }, readyAtMs === Infinity ? 'could not connect' : 'disconnected');
       await sleep(waitMs, signal).catch(ignore);
     }
   }
 
+  /** Opens a socket that pauses whenever the output signals backpressure. */
   #connect(signal: AbortSignal): VenueConnection {
-    let isResting = false;
+    let isPaused = false;
     const deliver = (items: readonly Item[], isSnapshot?: boolean): void => {
       this.owner.deliver(items, isSnapshot);
-      const breather = isResting ? undefined : this.context.output.backpressure();
-      if (!breather) return;
-      isResting = true;
+      const backpressure = isPaused ? undefined : this.context.output.backpressure();
+      if (!backpressure) return;
+      isPaused = true;
       const resume = connection.pause();
-      void breather.then(() => {
-        isResting = false;
+      void backpressure.then(() => {
+        isPaused = false;
         resume();
       });
     };
@@ -105,19 +119,19 @@ export class ReconnectingConnection {
     return connection;
   }
 
+  /** A dead TCP connection raises no event, so only an unanswered ping reveals it. */
   #keepAlive(connection: VenueConnection): Promise<void> {
+    const { pingIntervalMs, requestsPerSecond, requestTimeoutMs } = this.context.config;
     let pingedAtMs = 0;
     const ping = (): Promise<void> => {
       pingedAtMs = Date.now();
       return connection.session.ping();
     };
-    // Pings count against the rate limit, and those of many sockets must leave half of it for everything else.
-    const { pingIntervalMs, requestsPerSecond } = this.context.config;
-    const intervalMs = Math.max(pingIntervalMs, (2 * this.owner.socketCount * SECOND_MS) / requestsPerSecond);
+    // Pings count against the rate limit. With many sockets they are spaced out, so that they use half of it at most.
+    const intervalMs = Math.max(pingIntervalMs, (2 * this.owner.socketCount() * SECOND_MS) / requestsPerSecond);
     return repeatEvery(intervalMs, connection.signal, ping, (error) => {
-      // On a busy link the answer can be stuck behind data, which is proof of life too.
-      const { requestTimeoutMs } = this.context.config;
-      const isSilent = connection.heardAtMs < Math.max(pingedAtMs, Date.now() - requestTimeoutMs / 2);
+      // On a busy socket the pong can be queued behind data. Any recent frame shows that the socket still works.
+      const isSilent = connection.lastFrameAtMs < Math.max(pingedAtMs, Date.now() - requestTimeoutMs / 2);
       if (isSilent) connection.close(error as Error);
     });
   }

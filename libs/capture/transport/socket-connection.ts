@@ -4,7 +4,6 @@ import type { WebSocket } from 'ws';
 import type { VenueConfig } from '../../config/types.js';
 import { childController } from '../../runtime/abort.js';
 import { getOrCreate } from '../../runtime/collections.js';
-import { ignore } from '../../runtime/errors.js';
 import { Mutex } from '../../runtime/mutex.js';
 import { unlessAborted } from '../../runtime/wait.js';
 import {
@@ -22,59 +21,65 @@ import { post } from './post.js';
 import type { RateLimit } from './rate-limit.js';
 import { MAX_FRAME_BYTES, openSocket } from './socket.js';
 
+/** What it takes to talk to one venue. All of the venue's sockets share the rate limit. */
 export interface Endpoint {
   readonly config: VenueConfig;
   readonly adapter: Adapter;
   readonly rateLimit: RateLimit;
 }
 
+/** The reply key of a WebSocket ping. The line break keeps it apart from the keys that protocols use. */
 const PONG = '\npong';
 
-/** One socket, from its handshake to its end. Nothing that is left over from it can touch the next. */
+/**
+ * One WebSocket, from its handshake to its close. It passes frames to the protocol's Session, and matches replies to
+ * requests. Each socket has its own abort signal, so work that is left over from one cannot affect the next.
+ */
 export class SocketConnection implements Connection {
   readonly session: Session;
-  heardAtMs = 0;
+  lastFrameAtMs = 0;
   #pauses = 0;
-  readonly #life: AbortController;
+  readonly #controller: AbortController;
   readonly #socket: WebSocket;
-  readonly #awaiting = new Map<string, (reply: unknown) => void>();
-  readonly #queues = new Map<string, { turns: Mutex; waiting: number }>();
+  readonly #replyHandlers = new Map<string, (reply: unknown) => void>();
+  /** Requests with the same key run one at a time, as their replies could not be told apart. */
+  readonly #queues = new Map<string, { mutex: Mutex; waiting: number }>();
 
   constructor(
     private readonly endpoint: Endpoint,
     readonly deliver: (items: readonly Item[], isSnapshot?: boolean) => void,
     parent?: AbortSignal,
   ) {
-    this.#life = childController(parent);
+    this.#controller = childController(parent);
     this.session = endpoint.adapter.open(this);
     this.#socket = openSocket(endpoint.config, (error) => this.close(error));
     this.#socket.on('message', (data) => this.#receive(data as Buffer));
     this.#socket.on('pong', () => this.handleReply(PONG, true));
-    // Not close(), which waits half a minute for a peer that may be gone.
+    // ws's close() would wait 30 s for a peer that may be gone.
     if (this.signal.aborted) this.#socket.terminate();
     else this.signal.addEventListener('abort', () => this.#socket.terminate());
   }
 
   /** Aborts, with the cause, when the connection ends. */
   get signal(): AbortSignal {
-    return this.#life.signal;
+    return this.#controller.signal;
   }
 
-  /** ws's own timeout is one of idleness, which a handshake that trickles would never meet. */
+  /** Waits for the handshake. ws's own timeout is an idle timeout, which a slow trickle of bytes never meets. */
   async opened(): Promise<void> {
     const { requestTimeoutMs } = this.endpoint.config;
-    const timeUp = (): void => this.close(new Error(`no handshake within ${requestTimeoutMs} ms`));
-    const deadline = setTimeout(timeUp, requestTimeoutMs);
+    const onTimeout = (): void => this.close(new Error(`no handshake within ${requestTimeoutMs} ms`));
+    const deadline = setTimeout(onTimeout, requestTimeoutMs);
     await unlessAborted(once(this.#socket, 'open'), this.signal).finally(() => clearTimeout(deadline));
   }
 
   async request<Result>(request: Request<Result>): Promise<Result> {
-    const queue = getOrCreate(this.#queues, request.key, () => ({ turns: new Mutex(), waiting: 0 }));
+    const queue = getOrCreate(this.#queues, request.key, () => ({ mutex: new Mutex(), waiting: 0 }));
     queue.waiting++;
     try {
-      return await queue.turns.runExclusive(async () => {
-        if (request.urgent) this.endpoint.rateLimit.count();
-        else await unlessAborted(this.endpoint.rateLimit.pass(this.signal), this.signal);
+      return await queue.mutex.runExclusive(async () => {
+        if (request.urgent) this.endpoint.rateLimit.acquireNow();
+        else await unlessAborted(this.endpoint.rateLimit.acquire(this.signal), this.signal);
         return this.#exchange(request, () => this.#socket.send(request.text));
       });
     } finally {
@@ -83,11 +88,11 @@ export class SocketConnection implements Connection {
   }
 
   handleReply(key: string, reply: unknown): void {
-    this.#awaiting.get(key)?.(reply);
+    this.#replyHandlers.get(key)?.(reply);
   }
 
   post(request: Post): ReturnType<Connection['post']> {
-    return unlessAborted(post(this.endpoint, request, this.signal), this.signal);
+    return unlessAborted(post(this.endpoint.config, this.endpoint.rateLimit, request, this.signal), this.signal);
   }
 
   pause(): () => void {
@@ -102,77 +107,71 @@ export class SocketConnection implements Connection {
   }
 
   close(reason: Error): void {
-    this.#life.abort(reason);
+    this.#controller.abort(reason);
   }
 
-  async #exchange<Result>(request: Omit<Request<Result>, 'text'>, send: () => void): Promise<Result> {
-    this.signal.throwIfAborted();
+  /** Sends a request and waits for its reply. A reply in several parts has a new deadline for each part. */
+  #exchange<Result>(request: Omit<Request<Result>, 'text'>, send: () => void): Promise<Result> {
     const { name, key, read, closesOnTimeout } = request;
     const { requestTimeoutMs } = this.endpoint.config;
-    const { promise, resolve, reject } = withResolvers<Result>();
-    const deadline = setTimeout(() => {
-      const error = new Unanswered(`${name} got no answer within ${requestTimeoutMs} ms`);
-      reject(error);
-      if (closesOnTimeout) this.close(error);
-    }, requestTimeoutMs);
-    const onReply = (reply: unknown): void => {
-      try {
-        if (reply instanceof TooLarge) throw reply;
-        const result = read(reply);
-        if (result === undefined) return void deadline.refresh();
-        resolve(result);
-      } catch (error) {
-        reject(error);
-      }
-      this.#awaiting.delete(key);
-    };
-    // A reply that is followed at once by a close, as a refused login is, has settled the promise by then.
-    const onEnd = (): void => reject(this.signal.reason);
-    this.#awaiting.set(key, onReply);
-    this.signal.addEventListener('abort', onEnd);
-    try {
+    return new Promise((resolve, reject) => {
+      this.signal.throwIfAborted();
       send();
-      return await promise;
-    } finally {
-      clearTimeout(deadline);
-      this.signal.removeEventListener('abort', onEnd);
-      if (this.#awaiting.get(key) === onReply) this.#awaiting.delete(key);
-    }
+      const stopWaiting = (): void => {
+        clearTimeout(deadline);
+        this.signal.removeEventListener('abort', onClose);
+        if (this.#replyHandlers.get(key) === onReply) this.#replyHandlers.delete(key);
+      };
+      const fail = (error: Error): void => {
+        stopWaiting();
+        reject(error);
+      };
+      const onClose = (): void => fail(this.signal.reason as Error);
+      const deadline = setTimeout(() => {
+        const error = new Unanswered(`${name} got no answer within ${requestTimeoutMs} ms`);
+        fail(error);
+        if (closesOnTimeout) this.close(error);
+      }, requestTimeoutMs);
+      // The reply is read synchronously, so that a close right behind it, as after a refused login, cannot hide it.
+      const onReply = (reply: unknown): void => {
+        try {
+          if (reply instanceof TooLarge) throw reply;
+          const result = read(reply);
+          if (result === undefined) return void deadline.refresh();
+          stopWaiting();
+          resolve(result);
+        } catch (error) {
+          fail(error as Error);
+        }
+      };
+      this.#replyHandlers.set(key, onReply);
+      this.signal.addEventListener('abort', onClose);
+    });
   }
 
   #receive(data: Buffer): void {
     if (this.signal.aborted) return;
-    const nowMs = (this.heardAtMs = Date.now());
+    const nowMs = (this.lastFrameAtMs = Date.now());
     const text = data.toString();
     try {
-      if (data.length > MAX_FRAME_BYTES) this.#refuseOversized(text);
-      else if (text.includes('\uFFFD') && !isUtf8(data)) this.#setAside(text, 'the frame is not UTF-8');
+      if (data.length > MAX_FRAME_BYTES) this.#rejectOversized(text);
+      else if (text.includes('\uFFFD') && !isUtf8(data)) this.#deliverMalformed(text, 'the frame is not UTF-8');
       else this.session.receive(text, nowMs);
     } catch (error) {
-      // What the frame held is found again by its ids or in history, like any push that did not come.
-      this.#setAside(text, reasonOf(error));
+      // The frame's rows are recovered like any missed push: a skipped id or the next read of history reveals them.
+      this.#deliverMalformed(text, reasonOf(error));
     }
   }
 
-  #setAside(frame: string, reason: string): void {
+  #deliverMalformed(frame: string, reason: string): void {
     this.deliver([malformedFrame(frame, reason, this.endpoint.adapter.classifyFrame?.(frame))]);
   }
 
-  /** A request that is told of it can ask for less. */
-  #refuseOversized(text: string): void {
+  /** Fails the request that the frame answers, which can then ask for fewer rows. Any other frame is a dead letter. */
+  #rejectOversized(text: string): void {
     const error = new TooLarge('the frame is over 16 MiB');
-    const onReply = this.#awaiting.get(this.session.keyOf?.(text) ?? '');
+    const onReply = this.#replyHandlers.get(this.session.keyOf?.(text) ?? '');
     if (!onReply) throw error;
     onReply(error);
   }
-}
-
-function withResolvers<Result>(): {
-  promise: Promise<Result>;
-  resolve: (result: Result) => void;
-  reject: (error: unknown) => void;
-} {
-  let [resolve, reject]: [(result: Result) => void, (error: unknown) => void] = [ignore, ignore];
-  const promise = new Promise<Result>((...settlers) => ([resolve, reject] = settlers));
-  return { promise, resolve, reject };
 }

@@ -1,4 +1,5 @@
-import type { IncomingMessage } from 'node:http';
+// Opens WebSockets to venues. The options and error handling that HTTP requests share with them are here too.
+import type { IncomingHttpHeaders } from 'node:http';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { WebSocket } from 'ws';
@@ -7,10 +8,10 @@ import { HOUR_MS } from '../../market/time.js';
 import { describeError } from '../../runtime/errors.js';
 
 export const MAX_FRAME_BYTES = 16 * 1024 * 1024;
-// ws can only refuse a frame by closing, so it is let through well past our limit and set aside instead.
+// ws closes the socket on a frame over its limit. With its limit well above ours, such a frame is only a dead letter.
 const MAX_TOLERATED_BYTES = 4 * MAX_FRAME_BYTES;
 
-/** Refusals that waiting seldom ends. They are still tried again, as a venue in maintenance can give any of them. */
+/** These statuses usually need an operator. They are still retried, as a venue in maintenance can give any of them. */
 const UPGRADE_ADVICE: Readonly<Record<number, string>> = {
   401: '; check the login in the url',
   403: "; check that the venue allows this host's address",
@@ -18,8 +19,8 @@ const UPGRADE_ADVICE: Readonly<Record<number, string>> = {
   407: ' by the proxy; check the login in its URL',
 };
 
-/** A failure after which the venue wants to be left alone for a while. */
-export class AskedToWait extends Error {
+/** A connection failure, with the time that the venue has asked us to wait before we reconnect. */
+export class RetryAfterError extends Error {
   constructor(
     message: string,
     readonly waitMs: number,
@@ -30,8 +31,8 @@ export class AskedToWait extends Error {
 
 type Connect = HttpsProxyAgent<string>['connect'];
 
-/** For a venue at an IP address the agent gives TLS no host, so the certificate would have to name the proxy or localhost. */
-class Tunnel extends HttpsProxyAgent<string> {
+/** If the venue has an IP address, HttpsProxyAgent checks its certificate against the wrong host. This fixes that. */
+class ProxyAgent extends HttpsProxyAgent<string> {
   override connect(...[request, options]: Parameters<Connect>): ReturnType<Connect> {
     if (!options.secureEndpoint) return super.connect(request, options);
     const check = (_: string, certificate: PeerCertificate): Error | undefined =>
@@ -40,12 +41,12 @@ class Tunnel extends HttpsProxyAgent<string> {
   }
 }
 
-/** How every request to a venue is made. Synthetix refuses one without a User-Agent. */
-export function requestOptions({ tls, proxy }: VenueConfig): object {
+/** The options for every request to a venue. Synthetix refuses a request without a User-Agent. */
+export function requestOptions({ tls, proxy }: VenueConfig, headers: Record<string, string> = {}): object {
   return {
     ...tls,
-    agent: proxy === undefined ? undefined : new Tunnel(proxy),
-    headers: { 'user-agent': 'tickwell' },
+    agent: proxy === undefined ? undefined : new ProxyAgent(proxy),
+    headers: { 'user-agent': 'tickwell', ...headers },
   };
 }
 
@@ -55,32 +56,31 @@ export function openSocket(config: VenueConfig, fail: (error: Error) => void): W
     ...requestOptions(config),
     maxPayload: MAX_TOLERATED_BYTES,
     perMessageDeflate: false,
-    // A frame that is not UTF-8 is one bad frame, and no reason to close.
+    // A frame that is not UTF-8 becomes a dead letter in SocketConnection. ws would close the socket.
     skipUTF8Validation: true,
   });
-  socket.on('error', (error) => fail(explain(error)));
-  socket.on('unexpected-response', (_request, response) => {
-    const { statusCode = 0 } = response;
-    const advice = UPGRADE_ADVICE[statusCode] ?? '';
-    fail(new AskedToWait(`the upgrade was refused with HTTP ${statusCode}${advice}`, waitOf(response)));
+  socket.on('error', (error) => fail(new Error(describeNetworkError(error))));
+  socket.on('unexpected-response', (_request, { statusCode = 0, headers }) => {
+    const message = `the upgrade was refused with HTTP ${statusCode}${UPGRADE_ADVICE[statusCode] ?? ''}`;
+    fail(new RetryAfterError(message, retryAfterMs(statusCode, headers)));
   });
   socket.on('close', (code, reason) => {
-    const words = `the connection closed with code ${code}${reason.length > 0 ? ` (${reason.toString()})` : ''}`;
+    const message = `the connection closed with code ${code}${reason.length > 0 ? ` (${reason.toString()})` : ''}`;
     // 1013 is "try again later".
-    fail(new AskedToWait(words, code === 1013 ? 10_000 : 0));
+    fail(new RetryAfterError(message, code === 1013 ? 10_000 : 0));
   });
   return socket;
 }
 
-export function explain(error: unknown): Error {
-  const words = describeError(error);
-  return new Error(/certificate/i.test(words) ? `${words} (a certificate was refused; check the venue's tls)` : words);
+export function describeNetworkError(error: unknown): string {
+  const message = describeError(error);
+  return /certificate/i.test(message) ? `${message} (a certificate was refused; check the venue's tls)` : message;
 }
 
-/** What `Retry-After` asks for, in seconds or as a date. A 429 without one gets a pause that grows with the attempts. */
-export function waitOf({ statusCode, headers }: IncomingMessage, attempt: number = 4): number {
-  const asked = headers['retry-after'] ?? '';
-  const waitMs = /^\d+$/.test(asked) ? Number(asked) * 1000 : Date.parse(asked) - Date.now();
-  if (Number.isNaN(waitMs)) return statusCode === 429 ? 625 * 2 ** attempt : 0;
+/** Reads `Retry-After`, which holds seconds or a date. A 429 without it waits 1.25 s, doubling to 10 s by attempt 4. */
+export function retryAfterMs(status: number, headers: IncomingHttpHeaders, attempt: number = 4): number {
+  const header = headers['retry-after'] ?? '';
+  const waitMs = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+  if (Number.isNaN(waitMs)) return status === 429 ? 625 * 2 ** attempt : 0;
   return Math.min(HOUR_MS, Math.max(0, waitMs));
 }

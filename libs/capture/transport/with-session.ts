@@ -6,7 +6,7 @@ import { createAdapter } from '../../venues/registry.js';
 import { RateLimit } from './rate-limit.js';
 import { SocketConnection } from './socket-connection.js';
 
-/** One connection for a command that asks a venue something and is done. Nothing is retried. */
+/** Connects, logs in, runs the work and disconnects. It is for one-off commands, and retries nothing. */
 export async function withSession<Result>(
   config: VenueConfig,
   work: (session: Session) => Promise<Result>,
@@ -24,6 +24,6 @@ export async function withSession<Result>(
       `${config.name}: ${error instanceof LoginRefused ? 'the login was refused: ' : ''}${describeError(error)}`,
     );
   } finally {
-    connection.close(new Error('the visit is over'));
+    connection.close(new Error('the session is over'));
   }
 }

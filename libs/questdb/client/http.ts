@@ -4,25 +4,21 @@ import type { QuestDbConfig } from '../../config/types.js';
 import { isObject } from '../../market/bad-input.js';
 import { escapeCharacter } from '../../market/dead-letter.js';
 import { describeError } from '../../runtime/errors.js';
+import { httpRequest, type HttpResponse } from '../../runtime/http.js';
 import { QuestDbRefusal, QuestDbUnreachable } from './failures.js';
 import { queryListLimit } from './size-limit.js';
 
 export type Cell = string | number | boolean | null;
 
-interface Answer {
-  readonly status: number;
-  readonly text: string;
-}
-
 // QuestDB drops idle connections after five minutes, and load balancers sooner.
 const IDLE_SOCKET_MS = 30_000;
 const TOO_LARGE = [413, 414, 431];
-/** Some proxies answer a long request line with a bare 400. None of them does so below this length. */
+/** Some proxies reject a long request line with a plain 400. A shorter query than this is never the cause. */
 const LONG_QUERY_BYTES = 4000;
-/** QuestDB gives status 400 to faults of its own and of its tables too, and only their words tell them apart. */
-const PASSING =
+/** QuestDB answers 400 to a bad query, but also to trouble in the server or a table. These words mark the latter. */
+const TRANSIENT =
   /time.?out|cancel|abort|memory|busy|lock|could not|cannot (open|read|map)|not exist|dropped|suspended|read.only|denied|too many|cached|invalid column/i;
-/** Where an error repeats a name or a value, which may hold any word. */
+/** The parts of an error message that quote a name or a value. They could contain any of the words above. */
 const QUOTED = /\[.*?\]|`.*?`|'.*?'/gs;
 const RAISE_LIMIT = 'if this lasts, let the proxy pass request lines of 32 KB';
 const CHECK_URL = 'check that questdb.url is the address of its HTTP server';
@@ -39,17 +35,15 @@ const ADVICE: Record<number, string> = {
 };
 
 /**
- * QuestDB's HTTP calls, each under a deadline. The client's own transports lose the rows of a failed request, hang
- * while the port is closed, or hide the error's body.
+ * QuestDB's HTTP calls, each under a deadline. The transports of the official client are not used, because they discard
+ * the rows of a failed request, hang while the port is closed, or hide the body of an error.
  */
 export class QuestDbHttp {
-  readonly #transport: typeof http | typeof https;
   readonly #base: string;
   readonly #headers: Record<string, string> = {};
   #agent: http.Agent;
 
   constructor(private readonly config: QuestDbConfig) {
-    this.#transport = config.url.startsWith('https:') ? https : http;
     this.#base = config.url.replace(/\/+$/, '');
     this.#agent = this.#createAgent();
     const { username, password = '', token } = config;
@@ -61,42 +55,46 @@ export class QuestDbHttp {
 
   async query<Row extends Cell[]>(sql: string, signal?: AbortSignal): Promise<Row[]> {
     const path = `/exec?nm=true&query=${encodeSql(sql)}`;
-    const answer = await this.#request(path, undefined, signal);
-    const { status } = answer;
-    const body = parseBody(answer.text);
+    const response = await this.#request(path, undefined, signal);
+    const { status } = response;
+    const body = parseBody(response.text);
     // A query that fails after its first rows has status 200, a dataset and an error.
     if (status === 200 && body !== undefined && !('error' in body)) return (body.dataset ?? []) as Row[];
-    const said = body?.error;
+    const serverMessage = body?.error;
     const isTooLong = TOO_LARGE.includes(status) || (status === 400 && !body && path.length > LONG_QUERY_BYTES);
     if (isTooLong) queryListLimit.lowerBelow(path.length);
-    const isInvalid = status === 400 && typeof said === 'string' && !PASSING.test(said.replace(QUOTED, ''));
+    const isInvalid =
+      status === 400 && typeof serverMessage === 'string' && !TRANSIENT.test(serverMessage.replace(QUOTED, ''));
     const tables = tablesIn(sql);
-    const blames = isTooLong ? 'size' : isInvalid ? 'content' : 'state';
-    throw new QuestDbRefusal(this.#wordsOf(answer, said, tables), tables, blames);
+    const cause = isTooLong ? 'size' : isInvalid ? 'content' : 'state';
+    throw new QuestDbRefusal(this.#describe(response, serverMessage, tables), tables, cause);
   }
 
   /** Resolves once the table's lines are in the write-ahead log. They become visible a little later. */
   async write(table: string, lines: readonly Buffer[], signal?: AbortSignal): Promise<void> {
-    const answer = await this.#request('/write', lines, signal);
-    if (answer.status === 204) return;
-    const body = parseBody(answer.text);
-    const line = answer.status === 400 && typeof body?.line === 'number' ? body.line : undefined;
-    const blames = answer.status === 413 ? 'size' : line === undefined ? 'state' : 'content';
-    throw new QuestDbRefusal(this.#wordsOf(answer, body?.message, [table]), [table], blames, line);
+    const response = await this.#request('/write', lines, signal);
+    if (response.status === 204) return;
+    const body = parseBody(response.text);
+    const line = response.status === 400 && typeof body?.line === 'number' ? body.line : undefined;
+    const cause = response.status === 413 ? 'size' : line === undefined ? 'state' : 'content';
+    throw new QuestDbRefusal(this.#describe(response, body?.message, [table]), [table], cause, line);
   }
 
-  /** What QuestDB finds wrong with its host. Gives nothing if this server, or a proxy in front of it, does not tell. */
+  /** QuestDB's warnings about its host, as JSON. Undefined if the server or a proxy does not offer /warnings. */
   async readWarnings(signal?: AbortSignal): Promise<string | undefined> {
     const { status, text } = await this.#request('/warnings', undefined, signal);
     return status === 200 && text.startsWith('[') ? text : undefined;
   }
 
-  /** Later requests use new connections. Those under way finish, and then their connections close. */
+  /**
+   * Makes later requests use new connections, and lets those in flight finish. This is needed after a table has been
+   * replaced, because QuestDB acknowledges and discards the rows that reach a dropped table on an older connection.
+   */
   reconnect(): void {
-    const retired = this.#agent;
+    const oldAgent = this.#agent;
     this.#agent = this.#createAgent();
-    retired.maxFreeSockets = 0;
-    for (const socket of Object.values(retired.freeSockets).flat()) socket?.destroy();
+    oldAgent.maxFreeSockets = 0;
+    for (const socket of Object.values(oldAgent.freeSockets).flat()) socket?.destroy();
   }
 
   disconnect(): void {
@@ -104,33 +102,14 @@ export class QuestDbHttp {
   }
 
   #createAgent(): http.Agent {
-    return new this.#transport.Agent({ keepAlive: true, maxSockets: 8, timeout: IDLE_SOCKET_MS, ...this.config.tls });
+    const { Agent } = this.#base.startsWith('https:') ? https : http;
+    return new Agent({ keepAlive: true, maxSockets: 8, timeout: IDLE_SOCKET_MS, ...this.config.tls });
   }
 
-  #request(path: string, body: readonly Buffer[] | undefined, signal: AbortSignal | undefined): Promise<Answer> {
-    const { requestTimeoutMs } = this.config;
-    return new Promise<Answer>((resolve, reject) => {
-      const options = { method: body ? 'POST' : 'GET', agent: this.#agent, headers: this.#headers, signal };
-      const request = this.#transport.request(this.#base + path, options, (response) => {
-        const parts: Buffer[] = [];
-        response.on('data', (part: Buffer) => parts.push(part));
-        response.on('error', reject);
-        response.on('end', () => resolve({ status: response.statusCode ?? 0, text: Buffer.concat(parts).toString() }));
-      });
-      const deadline = setTimeout(() => {
-        reject(new Error(`no answer within ${requestTimeoutMs} ms`));
-        request.destroy();
-      }, requestTimeoutMs);
-      request.on('close', () => clearTimeout(deadline));
-      request.on('error', reject);
-      if (body)
-        request.setHeader(
-          'content-length',
-          body.reduce((sum, piece) => sum + piece.length, 0),
-        );
-      for (const piece of body ?? []) request.write(piece);
-      request.end();
-    }).catch((error: unknown) => {
+  #request(path: string, body: readonly Buffer[] | undefined, signal: AbortSignal | undefined): Promise<HttpResponse> {
+    const timeoutMs = this.config.requestTimeoutMs;
+    const options = { body, timeoutMs, agent: this.#agent, headers: this.#headers, signal };
+    return httpRequest(this.#base + path, options).catch((error: unknown) => {
       const cause = describeError(error);
       throw new QuestDbUnreachable(`QuestDB at ${this.#origin}: ${cause}${this.#hintFor(cause)}`);
     });
@@ -138,7 +117,7 @@ export class QuestDbHttp {
 
   #hintFor(cause: string): string {
     if (/certificate|unknown ca/i.test(cause)) return ' (a certificate was refused; check questdb.tls)';
-    // Some servers turn a client's certificate down by closing, without a word.
+    // Some servers reject a client certificate by closing the connection, without a TLS alert.
     const mayBeRefusal = this.config.tls?.cert !== undefined && /socket hang up|ECONNRESET|EPIPE/.test(cause);
     return mayBeRefusal ? ' (if this lasts, our certificate may be refused; check questdb.tls.cert)' : '';
   }
@@ -147,14 +126,14 @@ export class QuestDbHttp {
     return new URL(this.#base).origin;
   }
 
-  #wordsOf({ status, text }: Answer, said: unknown, tables: readonly string[]): string {
-    const reason = typeof said === 'string' ? said : `HTTP ${status} ${text.slice(0, 200)}`;
+  #describe({ status, text }: HttpResponse, serverMessage: unknown, tables: readonly string[]): string {
+    const reason = typeof serverMessage === 'string' ? serverMessage : `HTTP ${status} ${text.slice(0, 200)}`;
     if (status === 401)
       return `QuestDB at ${this.#origin}: the login was refused; check questdb.username and password, or token`;
     const subject = tables.length > 0 ? ` (${tables.join(', ')})` : '';
-    const words = `QuestDB at ${this.#origin}: ${reason.replace(/\s+/g, ' ').trim()}${subject}`;
+    const message = `QuestDB at ${this.#origin}: ${reason.replace(/\s+/g, ' ').trim()}${subject}`;
     const advice = ADVICE[status];
-    return advice === undefined ? words : `${words}; ${advice}`;
+    return advice === undefined ? message : `${message}; ${advice}`;
   }
 }
 
@@ -164,16 +143,16 @@ function tablesIn(sql: string): string[] {
   return [...new Set([...named].map(([, name = '']) => name))];
 }
 
-/** QuestDB reads at most 32 KB of request line, so spaces and commas are kept short. */
+/** QuestDB allows a request line of 32 KB, so spaces and commas are encoded in one byte each. */
 export function encodeSql(sql: string): string {
   return encodeURIComponent(sql).replaceAll('%20', '+').replaceAll('%2C', ',');
 }
 
 function parseBody(text: string): Record<string, unknown> | undefined {
-  // QuestDB leaves the control characters of a VARCHAR unescaped. Tickwell stores none, but others may have.
-  for (const spell of [(): string => text, (): string => text.replace(/\p{Cc}/gu, escapeCharacter)]) {
+  // QuestDB leaves the control characters of a VARCHAR unescaped. Tickwell stores none, but other writers may.
+  for (const variant of [(): string => text, (): string => text.replace(/\p{Cc}/gu, escapeCharacter)]) {
     try {
-      const body: unknown = JSON.parse(spell());
+      const body: unknown = JSON.parse(variant());
       return isObject(body) ? body : undefined;
     } catch {
       continue;

@@ -1,4 +1,4 @@
-// Faults of Tickwell's own are injected into a real feed on a real socket. Each must cost one row or frame.
+// Faults of Tickwell's own are injected into a real collector on a real socket. Each must cost one row or frame.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { CaptureMetrics } from '../../../dist/libs/capture/metrics.js';
@@ -24,9 +24,9 @@ async function collect(t, { onOffer, onFrame }) {
   const venue = await venueFor(t, common);
   const topics = { ticks: [], fills: [], gaps: [], 'dead-letters': [], 'account-dead-letters': [] };
   const offer = (topic, record) => (onOffer?.(topic, record), topics[topic].push(record), true);
-  const feeds = new VenueCollectors({
+  const collectors = new VenueCollectors({
     output: { offer, hasRoom: () => true, backpressure() {}, async untilRoom() {} },
-    streams: {
+    checkpoints: {
       known: () => [],
       retireUnwanted() {},
       open(checkpoint, context) {
@@ -35,8 +35,8 @@ async function collect(t, { onOffer, onFrame }) {
         return { tracker };
       },
     },
-    connect(...what) {
-      const connection = new SocketConnection(...what);
+    connect(...args) {
+      const connection = new SocketConnection(...args);
       const receive = connection.session.receive.bind(connection.session);
       connection.session.receive = (frame, nowMs) => (onFrame?.(frame), receive(frame, nowMs));
       return connection;
@@ -44,9 +44,11 @@ async function collect(t, { onOffer, onFrame }) {
     ...{ log: createLogger('silent', String), scrub: String, metrics: new CaptureMetrics(new Metrics()) },
     ...{ clock: systemClock, shard: { index: 0, count: 1 }, createAdapter },
   });
-  t.after(() => feeds.stop());
-  feeds.set([resolveVenue({ name: 'v', url: venue.url, requestsPerSecond: 1000, pollInterval: '200ms', ...common })]);
-  await until(() => feeds.byName.get('v').isFlowing);
+  t.after(() => collectors.stop());
+  collectors.set([
+    resolveVenue({ name: 'v', url: venue.url, requestsPerSecond: 1000, pollInterval: '200ms', ...common }),
+  ]);
+  await until(() => collectors.byName.get('v').status.isSubscribed);
   const distinct = (topic, read) => [...new Set(topics[topic].map(read))].sort();
   return { venue, distinct };
 }
@@ -105,7 +107,7 @@ test('a record that cannot be published is a dead letter, pushed or read, and it
   assert.equal(venue.connectionCount, 1);
 });
 
-test('so is one on which the gap rules throw', async (t) => {
+test('a record on which the gap tracker throws is a dead letter', async (t) => {
   for (const method of ['takePush', 'isNew']) {
     const real = GapTracker.prototype[method];
     t.mock.method(GapTracker.prototype, method, function (row, ...rest) {
@@ -134,7 +136,7 @@ test('so is one on which the gap rules throw', async (t) => {
   assert.equal(venue.connectionCount, 1);
 });
 
-test('so is a row that makes its decoder throw', () => {
+test('a row that makes its decoder throw is a dead letter', () => {
   assert.deepEqual(
     decodeRow({ a: 'b' }, { feed: 'orders' }, () => assert.fail(BUG)),
     { kind: 'malformed', feed: 'orders', reason: REASON, payload: '{"a":"b"}' },

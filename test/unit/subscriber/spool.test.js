@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { Spool } from '../../../dist/services/subscriber/spool.js';
+import { Spool } from '../../../dist/services/subscriber/spool/spool.js';
 
 const CHUNKS = 6;
 // Large enough for the log to span several of LevelDB's blocks.

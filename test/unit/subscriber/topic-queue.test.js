@@ -3,12 +3,18 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { Spool } from '../../../dist/services/subscriber/spool.js';
+import { Spool } from '../../../dist/services/subscriber/spool/spool.js';
 import { TopicQueue } from '../../../dist/services/subscriber/topic-queue.js';
 import { until } from '../../support/wait.js';
 
 const QUICKLY = { everyMs: 5 };
 const upTo = (count) => Array.from({ length: count }, (_, index) => String(index));
+
+/** Moves the uptime past the second that a queue waits for Kafka. */
+function skipSecond(t) {
+  const now = performance.now.bind(performance);
+  t.mock.method(performance, 'now', () => now() + 1000);
+}
 
 /** A running queue whose publisher answers only when the test says so. */
 async function running(t, spoolLimitBytes = 2 ** 30) {
@@ -20,13 +26,13 @@ async function running(t, spoolLimitBytes = 2 ** 30) {
     sent.push(...messages.map(({ value }) => String(value)));
     return new Promise((resolve) => answers.push(resolve));
   };
-  const life = new AbortController();
+  const controller = new AbortController();
   const onSpoolFailure = ({ message }) => refusals.push(message);
-  const options = { spool, spoolLimitBytes, signal: life.signal, onPublished: () => {}, onSpoolFailure };
+  const options = { spool, spoolLimitBytes, signal: controller.signal, onPublished: () => {}, onSpoolFailure };
   const queue = new TopicQueue('ticks', { publish }, options);
   const ended = queue.run();
   t.after(async () => {
-    life.abort();
+    controller.abort();
     await ended;
     await spool.close();
     rmSync(dir, { recursive: true, force: true });
@@ -56,7 +62,8 @@ test('an answer counts only once every earlier message has one', async (t) => {
 test('what has no answer goes to disk, and later messages drain behind it, once each and in order', async (t) => {
   const { queue, spool, sent, add, answerAll } = await running(t);
   add(20_000);
-  await until(() => queue.safe === 20_000, QUICKLY);
+  skipSecond(t);
+  await until(() => queue.durable === 20_000, QUICKLY);
   assert.deepEqual([spool.messages, queue.acknowledged], [20_000, 0]);
   add(500);
   await answerAll();
@@ -64,13 +71,14 @@ test('what has no answer goes to disk, and later messages drain behind it, once 
   assert.deepEqual([spool.messages, spool.bytes], [0, 0]);
 });
 
-test('what a full spool refuses is not called safe, leaves no room, and is still delivered', async (t) => {
+test('what a full spool refuses is not called durable, leaves no room, and is still delivered', async (t) => {
   const { queue, sent, refusals, add, answerAll } = await running(t, 10_000);
   add(20_000);
+  skipSecond(t);
   await until(() => refusals.length > 0, QUICKLY);
   assert.match(refusals[0], /subscriber.spoolLimit/);
-  assert.deepEqual([queue.safe, queue.hasRoom, queue.isAtEase], [0, false, false]);
+  assert.deepEqual([queue.durable, queue.hasRoom, queue.hasRoomForHistory], [0, false, false]);
   await answerAll();
   assert.deepEqual(sent, upTo(20_000));
-  assert.deepEqual([queue.safe, queue.hasRoom, queue.isAtEase], [20_000, true, true]);
+  assert.deepEqual([queue.durable, queue.hasRoom, queue.hasRoomForHistory], [20_000, true, true]);
 });
