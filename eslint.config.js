@@ -18,6 +18,12 @@ const PRODUCT_DECODERS = {
   message: 'The simulator is written from the protocols, not from our decoders.',
 };
 
+// no-restricted-imports does not see `require`, so this rule refuses the path in any string.
+const KAFKAJS_INTERNALS = {
+  selector: ':matches(Literal[value=/kafkajs.src/], TemplateElement[value.raw=/kafkajs.src/])',
+  message: "Only libs/kafka/kafkajs-patches touches kafkajs's private modules.",
+};
+
 const forbid = (files, ...patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } });
 
 export default defineConfig(
@@ -42,6 +48,11 @@ export default defineConfig(
       // It takes `signal.aborted` and the like to be unchanged across an await.
       '@typescript-eslint/no-unnecessary-condition': 'off',
     },
+  },
+  {
+    files: ['{libs,services,deploy}/**/*.{js,ts}'],
+    ignores: ['libs/kafka/kafkajs-patches/**'],
+    rules: { 'no-restricted-syntax': ['error', KAFKAJS_INTERNALS] },
   },
   forbid(['services/**'], KAFKAJS, QUESTDB_CLIENT),
   forbid(['services/simulator/**'], KAFKAJS, QUESTDB_CLIENT, PRODUCT_DECODERS),

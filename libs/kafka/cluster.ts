@@ -1,30 +1,36 @@
-import type { Broker, Cluster, Kafka } from 'kafkajs';
+import type { Broker, Cluster } from 'kafkajs';
 import type { KafkaConfig } from '../config/types.js';
 import { ignore } from '../runtime/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import { createClient } from './client.js';
 import { explain, leaderlessError } from './errors.js';
-import { hookBrokers, leaveErrorsInAnswers } from './kafkajs-patches/broker-hook.js';
-import { hasLeader, readingMetadataByTopic, topicState } from './kafkajs-patches/metadata.js';
+import { createCluster, keepErrorCodes } from './kafkajs-patches/cluster-hooks.js';
+import { patchMetadata } from './kafkajs-patches/metadata.js';
+import { hasLeader, topicState } from './topic-state.js';
+import { type AnyTopic, topicName } from './topics.js';
 
-/** Whoever sends one of these through a cluster of this module must check the error codes in its answer. */
+/** On a `ClusterConnection` these requests do not throw for an error code, so the caller must check the response. */
 const UNCHECKED_REQUESTS = ['Produce', 'Fetch', 'CreateTopics', 'DescribeConfigs', 'AlterConfigs'];
 
 /**
- * The brokers of some topics, for requests that bypass kafkajs's producer, consumer and admin client. It knows of no
- * other topics, so their troubles cannot affect it. It connects at its first use, and anew after any failure.
+ * Connections to the brokers, for requests that bypass kafkajs's producer, consumer and admin client. It asks for the
+ * metadata of the given topics only, so an error on another topic cannot affect it. It connects when it is first used,
+ * and reconnects after any failure.
  */
 export class ClusterConnection {
   #cluster: Promise<Cluster> | undefined;
   #isClosed = false;
+  readonly #names: readonly string[];
 
   /** @param prepare Runs on each new connection, before any work does. */
   constructor(
     private readonly config: KafkaConfig,
     private readonly log: Logger,
-    private readonly topics: readonly string[],
+    topics: readonly AnyTopic[],
     private readonly prepare?: (cluster: Cluster) => Promise<void>,
-  ) {}
+  ) {
+    this.#names = topics.map((topic) => topicName(config, topic));
+  }
 
   async use<Result>(work: (cluster: Cluster) => Promise<Result>): Promise<Result> {
     if (this.#isClosed) throw new Error('the connection to Kafka has been closed');
@@ -33,7 +39,7 @@ export class ClusterConnection {
       return await work(await connecting);
     } catch (error) {
       if (this.#cluster === connecting) this.#disconnect();
-      throw explain(error, this.config, this.topics.length === 1 ? this.topics[0] : undefined);
+      throw explain(error, this.config, this.#names.length === 1 ? this.#names[0] : undefined);
     }
   }
 
@@ -43,11 +49,12 @@ export class ClusterConnection {
   }
 
   async #connect(): Promise<Cluster> {
-    const cluster = clusterOf(createClient(this.config, this.log));
-    hookBrokers(cluster, [readingMetadataByTopic, (broker) => leaveErrorsInAnswers(broker, UNCHECKED_REQUESTS)]);
+    const cluster = createCluster(createClient(this.config, this.log));
+    patchMetadata(cluster);
+    keepErrorCodes(cluster, UNCHECKED_REQUESTS);
     try {
       await cluster.connect();
-      await cluster.addMultipleTargetTopics([...this.topics]);
+      await cluster.addMultipleTargetTopics([...this.#names]);
       await this.prepare?.(cluster);
       return cluster;
     } catch (error) {
@@ -62,11 +69,11 @@ export class ClusterConnection {
   }
 }
 
-/** A `ClusterConnection` for one piece of work. */
+/** Opens a `ClusterConnection`, runs the work, and closes the connection. */
 export async function withCluster<Result>(
   config: KafkaConfig,
   log: Logger,
-  topics: readonly string[],
+  topics: readonly AnyTopic[],
   work: (cluster: Cluster) => Promise<Result>,
 ): Promise<Result> {
   const connection = new ClusterConnection(config, log, topics);
@@ -84,19 +91,15 @@ export function leaderOf(cluster: Cluster, topic: string, partition: number): Pr
   return cluster.findBroker({ nodeId: String(found.leader) });
 }
 
-/** kafkajs hands out its cluster only to a partition assigner. The consumer made for this is never started. */
-function clusterOf(client: Kafka): Cluster {
-  let found: Cluster | undefined;
-  client.consumer({
-    groupId: 'unused',
-    allowAutoTopicCreation: false,
-    partitionAssigners: [
-      ({ cluster }) => {
-        found = cluster;
-        return { name: 'unused', version: 0, assign: () => Promise.resolve([]), protocol: () => ({}) as never };
-      },
-    ],
-  });
-  if (!found) throw new Error('kafkajs did not reveal its cluster');
-  return found;
+/** The earliest or the latest offset of each of these partitions. The latest is the one that the next message gets. */
+export async function listOffsets(
+  cluster: Cluster,
+  topic: string,
+  partitions: readonly number[],
+  end: 'earliest' | 'latest',
+): Promise<Map<number, number>> {
+  const [found] = await cluster.fetchTopicsOffset([
+    { topic, partitions: partitions.map((partition) => ({ partition })), fromBeginning: end === 'earliest' },
+  ]);
+  return new Map(found?.partitions.map(({ partition, offset }) => [partition, Number(offset)]));
 }

@@ -1,12 +1,9 @@
-import { createRequire } from 'node:module';
+// Classifies Kafka's errors, and adds to each the advice that an operator needs.
 import type { KafkaConfig } from '../config/types.js';
 import { describeError } from '../runtime/errors.js';
+import { describeErrorCode } from './kafkajs-patches/internals.js';
 
-const { createErrorFromCode } = createRequire(import.meta.url)('kafkajs/src/protocol/error') as {
-  createErrorFromCode: (code: number) => { type: string; message: string };
-};
-
-/** The errors with which a cluster refuses a topic as it is asked for. */
+/** A cluster gives these errors when it will not create a topic with the requested settings. */
 export const REFUSED_SETTINGS = [
   'POLICY_VIOLATION',
   'INVALID_CONFIG',
@@ -17,8 +14,11 @@ export const REFUSED_SETTINGS = [
 export const TOO_LARGE = ['MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE'] as const;
 export const DENIED = ['TOPIC_AUTHORIZATION_FAILED', 'CLUSTER_AUTHORIZATION_FAILED'] as const;
 
-/** Failures that waiting does not end, by their types or their text, and what a person must do about each. */
-const REMEDIES: readonly (readonly [readonly string[] | RegExp, string])[] = [
+/** Pairs of a failure, given by its error types or a pattern for its text, and what an operator should do about it. */
+type AdviceTable = readonly (readonly [readonly string[] | RegExp, string])[];
+
+/** Retrying does not end these failures. */
+const PERMANENT_FAILURES: AdviceTable = [
   [
     REFUSED_SETTINGS,
     'set kafka.partitions, kafka.replicationFactor and kafka.retention to what the cluster allows, or make the topic yourself',
@@ -35,8 +35,8 @@ const REMEDIES: readonly (readonly [readonly string[] | RegExp, string])[] = [
   [/certificate/i, "the broker's certificate is not trusted; check kafka.tls.ca"],
 ];
 
-/** Failures that usually pass, and what to do if one does not. */
-const SUSPICIONS: typeof REMEDIES = [
+/** These failures usually end by themselves. */
+const TRANSIENT_FAILURES: AdviceTable = [
   [['LEADER_NOT_AVAILABLE'], 'if this lasts, start the brokers that hold its replicas'],
   [
     ['NOT_ENOUGH_REPLICAS', 'NOT_ENOUGH_REPLICAS_AFTER_APPEND'],
@@ -46,7 +46,7 @@ const SUSPICIONS: typeof REMEDIES = [
   [/Closed connection|before secure TLS|wrong version number/i, 'if this lasts, check kafka.tls and kafka.sasl'],
 ];
 
-/** The cluster has answered, and the answer stands in the way of this one topic. */
+/** An error that concerns one topic only. The cluster itself is reachable. */
 export class TopicError extends Error {
   /** @param type kafkajs's name for the protocol error, if it is one. */
   constructor(
@@ -58,9 +58,9 @@ export class TopicError extends Error {
   }
 }
 
-/** The error for a code in a broker's answer, in the broker's own words if it gave any. */
+/** Turns an error code from a broker's response into an error. The broker's own reason is used if it gave one. */
 export function topicErrorOf(topic: string, code: number, reason?: string | null): TopicError {
-  const { type, message } = createErrorFromCode(code);
+  const { type, message } = describeErrorCode(code);
   return new TopicError(topic, reason || message, type);
 }
 
@@ -78,24 +78,26 @@ export function isAboutTopic(error: unknown): boolean {
   return error instanceof TopicError || (error instanceof Error && isAboutTopic(error.cause));
 }
 
-/** Whether the same attempt will fail until somebody changes a setting, a right or a login. */
+/** Whether retrying is useless until an operator changes a setting, an ACL or the credentials. */
 export function needsPerson(error: unknown): boolean {
-  return findAdvice(REMEDIES, error instanceof Explained ? error.cause : error) !== undefined;
+  return findAdvice(PERMANENT_FAILURES, error instanceof ExplainedError ? error.cause : error) !== undefined;
 }
 
-class Explained extends Error {}
+class ExplainedError extends Error {}
 
-/** The error with the brokers, the topic that was being used, and what to do about it. */
+/** Wraps the error in one whose message also names the brokers and the topic, and says what to do. */
 export function explain(error: unknown, config: KafkaConfig, topic?: string): Error {
-  if (error instanceof Explained) return error;
+  if (error instanceof ExplainedError) return error;
   const subject = topic === undefined || isAboutTopic(error) ? '' : `the topic ${topic}: `;
-  const advice = findAdvice([...REMEDIES, ...SUSPICIONS], error);
+  const advice = findAdvice([...PERMANENT_FAILURES, ...TRANSIENT_FAILURES], error);
   const text = `Kafka at ${config.brokers.join(',')}: ${subject}${describeError(error)}${advice ? ` (${advice})` : ''}`;
-  return new Explained(text, { cause: error });
+  return new ExplainedError(text, { cause: error });
 }
 
-function findAdvice(advice: typeof REMEDIES, error: unknown): string | undefined {
-  // The text of an error about a topic holds the topic's name, which may be any word.
+function findAdvice(advice: AdviceTable, error: unknown): string | undefined {
+  // A topic error is matched by type only. Its text holds the topic's name, which could match a pattern by chance.
   const text = isAboutTopic(error) ? '' : describeError(error);
-  return advice.find(([sign]) => (sign instanceof RegExp ? sign.test(text) : hasErrorType(error, ...sign)))?.[1];
+  return advice.find(([pattern]) =>
+    pattern instanceof RegExp ? pattern.test(text) : hasErrorType(error, ...pattern),
+  )?.[1];
 }

@@ -1,7 +1,7 @@
 import type { Metrics } from '../telemetry/metrics.js';
 import { ALL_TOPICS, type AnyTopic } from './topics.js';
 
-/** Adds the gauge with which both services tell that one topic is in trouble. */
+/** Registers the gauge `kafka_topic_blocked`, which the subscriber and the sink both have. */
 export function reportBlockedTopics(metrics: Metrics, readBlocked: () => readonly AnyTopic[]): void {
   const help = 'Whether a topic cannot be written or read, although Kafka answers.';
   metrics.gauge('kafka_topic_blocked', help, ['topic'], (gauge) => {

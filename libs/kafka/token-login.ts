@@ -6,8 +6,9 @@ const SEPARATOR = '\x01';
 const LENGTH_BYTES = 4;
 
 /**
- * SASL OAUTHBEARER (RFC 7628) with a token from a file. The file is read at each login, so whatever renews the token
- * need only replace it. kafkajs's own mechanism takes a broker's refusal for success, and fails later without a reason.
+ * SASL OAUTHBEARER (RFC 7628) with a token from a file. The file is read at each login, so the program that renews the
+ * token only has to replace the file. kafkajs's own mechanism is not used, because it mistakes a broker's refusal for
+ * success and then fails later without a reason.
  */
 export function tokenLogin(tokenFile: string): Mechanism {
   return {
@@ -20,14 +21,14 @@ async function logIn(send: AuthenticationProviderArgs['saslAuthenticate'], token
   const exchange = async (text: string): Promise<string> => {
     const message = Buffer.concat([Buffer.alloc(LENGTH_BYTES), Buffer.from(text)]);
     message.writeInt32BE(message.length - LENGTH_BYTES);
-    const answer = await send({
+    const response = await send({
       request: { encode: () => message },
       response: { decode: (bytes) => bytes.subarray(LENGTH_BYTES), parse: String },
     });
-    return answer ?? '';
+    return response ?? '';
   };
   const token = readToken(tokenFile);
-  // A broker accepts a token with an empty answer, and refuses it with one that says why, or with an error.
+  // A broker accepts the token with an empty response. It refuses it with a reason in the response, or with an error.
   const refusal = await exchange(`n,,${SEPARATOR}auth=Bearer ${token}${SEPARATOR}${SEPARATOR}`).catch(
     (error: unknown) => {
       if ((error as Error).name !== 'KafkaJSProtocolError') throw error;
@@ -35,11 +36,11 @@ async function logIn(send: AuthenticationProviderArgs['saslAuthenticate'], token
     },
   );
   if (refusal === '') return;
-  // The token changes while the process runs, so the scrubbing of the configuration's secrets does not know it.
+  // The logger redacts only the secrets that were in the configuration, and the token changes while the process runs.
   throw loginFailure(refusal.replaceAll(token, '[redacted]'));
 }
 
-/** Its errors leave out the file's name, as the token itself is easily pasted where that belongs. */
+/** The errors omit the file's name, because a user may have pasted the token itself into `tokenFile`. */
 function readToken(tokenFile: string): string {
   let token: string;
   try {
@@ -52,6 +53,6 @@ function readToken(tokenFile: string): string {
 }
 
 function loginFailure(reason: string): Error {
-  // kafkajs would otherwise try again on the same connection, which the broker no longer listens to.
+  // Without this flag kafkajs would retry on the same connection, which the broker no longer reads.
   return Object.assign(new Error(`SASL OAUTHBEARER authentication failed: ${reason}`), { retriable: false });
 }

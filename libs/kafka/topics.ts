@@ -4,7 +4,10 @@ import { deadLetterTopicOf, type Topic, TOPICS } from '../market/topics.js';
 
 export type AnyTopic = Topic | 'checkpoints';
 
-/** Those for accounts come last, so that they are the ones to go without where a cluster limits the number of topics. */
+/**
+ * Topics are created in this order. The account topics come last, so that a cluster which limits the number of topics
+ * refuses those and not the others.
+ */
 export const ALL_TOPICS: readonly AnyTopic[] = [
   ...TOPICS.filter((topic) => !holdsAccountData(topic)),
   'checkpoints',
@@ -17,16 +20,21 @@ export function topicName(config: KafkaConfig, topic: AnyTopic): string {
   return config.topicPrefix + topic;
 }
 
+/** The reverse of `topicName`, for the topics that hold records. */
+export function topicOfName(config: KafkaConfig, name: string): Topic {
+  return name.slice(config.topicPrefix.length) as Topic;
+}
+
 export function sinkGroup(config: KafkaConfig): string {
   return `${config.topicPrefix}sink`;
 }
 
-/** A sink need not be trusted with these topics, and they need not exist until an account is collected. */
+/** An operator may deny a sink access to these topics, and they need not exist unless an account is collected. */
 export function holdsAccountData(topic: AnyTopic): boolean {
   return deadLetterTopicOf(topic) === 'account-dead-letters';
 }
 
-/** Where the Java client would put this key. */
+/** The partition that Kafka's Java client would choose for this key. */
 export function partitionOf(key: string, partitions: number): number {
   const partitionMetadata = Array.from({ length: partitions }, (_, partitionId) => ({
     partitionId,

@@ -1,14 +1,14 @@
 import type { Cluster, GroupDescriptions, TopicOffsets } from 'kafkajs';
 import type { KafkaConfig } from '../../config/types.js';
 import type { Topic } from '../../market/topics.js';
-import { sleep } from '../../runtime/wait.js';
+import { retryUntilSuccess } from '../../runtime/retry.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { withCluster } from '../cluster.js';
 import { DENIED, explain, hasErrorType, leaderlessError } from '../errors.js';
-import { hasLeader, isMissing, obstacleOf, topicState } from '../kafkajs-patches/metadata.js';
-import { holdsAccountData, sinkGroup, topicName } from '../topics.js';
+import { hasLeader, isMissing, topicOrLeaderError, topicState } from '../topic-state.js';
+import { holdsAccountData, sinkGroup, topicName, topicOfName } from '../topics.js';
 
-/** Where the sink's group stands in one partition. Offsets are far below 2^53. */
+/** One partition's offsets, and the position of the sinks' group in it. Offsets stay far below 2^53. */
 export interface Progress {
   readonly topic: Topic;
   readonly partition: number;
@@ -18,7 +18,7 @@ export interface Progress {
   readonly high: number;
   /** The next offset that the group has to read. */
   readonly next: number;
-  /** The topic's id, if the last commit names it. Those of `rewind` do not. */
+  /** The topic id that the last commit carried. Commits made by `tickwell rewind` carry none. */
   readonly topicId: string | undefined;
 }
 
@@ -27,49 +27,51 @@ interface Offset {
   readonly metadata?: string | null;
 }
 
-// What kafkajs commits when it has found an offset out of range and starts again from the oldest.
+/** kafkajs commits this value when it resets an offset that is out of range. */
 const EARLIEST = -2;
-const COORDINATOR_POLLS = 25;
-const COORDINATOR_POLL_MS = 200;
+const COORDINATOR_NOT_READY = ['GROUP_LOAD_IN_PROGRESS', 'NOT_COORDINATOR_FOR_GROUP'];
+/** With the delays of `retryUntilSuccess`, these attempts take five or six seconds. */
+const MAX_COORDINATOR_ATTEMPTS = 7;
 
 export function lagOf({ low, high, next }: Progress): number {
   return Math.max(0, high - Math.max(low, next));
 }
 
 /**
- * A topic that does not exist yet, or a topic of account data that this user may not see, has no partitions to report.
+ * Reads the offsets of every partition of the topics. It leaves out a topic that does not exist yet, and an account
+ * topic to which access is denied.
  *
- * @param onObstacle Told of any other topic that cannot be read in full. If it returns, the rest is reported.
+ * @param onTopicError Called for any other topic that cannot be read in full. Unless it throws, the partitions that can
+ * be read are still returned.
  */
 export function readProgress(
   config: KafkaConfig,
   log: Logger,
   topics: readonly Topic[],
-  onObstacle: (error: Error) => void = rethrow,
+  onTopicError: (error: Error) => void = rethrow,
 ): Promise<Progress[]> {
-  const names = topics.map((topic) => topicName(config, topic));
-  return withCluster(config, log, names, async (cluster) => {
-    const asked = topics.flatMap((topic) => {
+  return withCluster(config, log, topics, async (cluster) => {
+    const readable = topics.flatMap((topic) => {
       const state = topicState(cluster, topicName(config, topic));
-      const obstacle = obstacleOf(state);
-      const isExpected = isMissing(state) || (holdsAccountData(topic) && hasErrorType(obstacle, ...DENIED));
-      if (obstacle && !isExpected) onObstacle(explain(obstacle, config));
+      const error = topicOrLeaderError(state);
+      const isExpected = isMissing(state) || (holdsAccountData(topic) && hasErrorType(error, ...DENIED));
+      if (error && !isExpected) onTopicError(explain(error, config));
       const partitions = state.partitions.filter(hasLeader).map(({ partitionId }) => ({ partition: partitionId }));
       return partitions.length > 0 ? { topic: state.name, partitions } : [];
     });
-    if (asked.length === 0) return [];
-    const commits = byPlace(await readCommits(cluster, sinkGroup(config), asked as TopicOffsets[]));
+    if (readable.length === 0) return [];
+    const commits = byPartition(await readCommits(cluster, sinkGroup(config), readable as TopicOffsets[]));
     const ends = async (fromBeginning: boolean): Promise<Map<string, Offset>> =>
-      byPlace(await cluster.fetchTopicsOffset(asked.map((each) => ({ ...each, fromBeginning }))));
+      byPartition(await cluster.fetchTopicsOffset(readable.map((each) => ({ ...each, fromBeginning }))));
     const [highs, lows] = [await ends(false), await ends(true)];
-    return asked.flatMap(({ topic: name, partitions }) => {
-      const topic = name.slice(config.topicPrefix.length) as Topic;
+    return readable.flatMap(({ topic: name, partitions }) => {
+      const topic = topicOfName(config, name);
       const { id } = topicState(cluster, name);
       return partitions.map(({ partition }) => {
-        const place = `${name}/${partition}`;
-        const [low, high, committed = 0] = [lows, highs, commits].map((offsets) => offsets.get(place)?.offset);
+        const key = `${name}/${partition}`;
+        const [low, high, committed = 0] = [lows, highs, commits].map((offsets) => offsets.get(key)?.offset);
         if (low === undefined || high === undefined) throw leaderlessError(name, partition);
-        const topicId = commits.get(place)?.metadata || undefined;
+        const topicId = commits.get(key)?.metadata || undefined;
         const isOfDeletedTopic = id !== undefined && topicId !== undefined && topicId !== id;
         const next = committed === EARLIEST ? low : isOfDeletedTopic ? 0 : Math.max(0, committed);
         return { topic, partition, low, high, next, topicId };
@@ -81,7 +83,7 @@ export function readProgress(
 /** Whether the sinks' group has members, or is about to have. */
 export function isGroupActive(config: KafkaConfig, log: Logger): Promise<boolean> {
   const groupId = sinkGroup(config);
-  return withCluster(config, log, [topicName(config, 'ticks')], async (cluster) => {
+  return withCluster(config, log, ['ticks'], async (cluster) => {
     const coordinator = await cluster.findGroupCoordinator({ groupId });
     const { groups } = (await coordinator.describeGroups({ groupIds: [groupId] })) as GroupDescriptions;
     return !groups.every(({ state }) => state === 'Empty' || state === 'Dead');
@@ -92,21 +94,19 @@ function rethrow(error: Error): never {
   throw error;
 }
 
-/** A coordinator needs a moment after it has been chosen, as it is at a cluster's first start. */
-async function readCommits(cluster: Cluster, groupId: string, topics: TopicOffsets[]): Promise<TopicOffsets[]> {
-  for (let poll = 1; ; poll++) {
-    try {
-      const coordinator = await cluster.findGroupCoordinator({ groupId });
-      return (await coordinator.offsetFetch({ groupId, topics })).responses;
-    } catch (error) {
-      if (poll === COORDINATOR_POLLS || !hasErrorType(error, 'GROUP_LOAD_IN_PROGRESS', 'NOT_COORDINATOR_FOR_GROUP'))
-        throw error;
-      await sleep(COORDINATOR_POLL_MS);
-    }
-  }
+/** A newly elected coordinator needs a moment to load its groups, for example when a cluster first starts. */
+function readCommits(cluster: Cluster, groupId: string, topics: TopicOffsets[]): Promise<TopicOffsets[]> {
+  const read = async (): Promise<TopicOffsets[]> => {
+    const coordinator = await cluster.findGroupCoordinator({ groupId });
+    return (await coordinator.offsetFetch({ groupId, topics })).responses;
+  };
+  let failures = 0;
+  return retryUntilSuccess(read, new AbortController().signal, (error) => {
+    if (++failures === MAX_COORDINATOR_ATTEMPTS || !hasErrorType(error, ...COORDINATOR_NOT_READY)) throw error;
+  });
 }
 
-function byPlace(topics: readonly TopicOffsets[]): Map<string, Offset> {
+function byPartition(topics: readonly TopicOffsets[]): Map<string, Offset> {
   return new Map(
     topics.flatMap(({ topic, partitions }) =>
       partitions.map((each) => [`${topic}/${each.partition}`, { ...each, offset: Number(each.offset) }]),

@@ -1,4 +1,4 @@
-import type { Cluster, TopicPartitionOffset } from 'kafkajs';
+import type { Cluster, Consumer, TopicPartitionOffset } from 'kafkajs';
 import type { KafkaConfig } from '../../config/types.js';
 import type { Topic } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
@@ -8,23 +8,23 @@ import type { Logger } from '../../telemetry/logger.js';
 import { createClient } from '../client.js';
 import { withCluster } from '../cluster.js';
 import { createAssigner } from '../consumer/assigner.js';
+import { FetchErrors } from '../consumer/fetch-errors.js';
 import { hasErrorType } from '../errors.js';
-import { withBrokerHooks } from '../kafkajs-patches/broker-hook.js';
-import { FetchErrors } from '../kafkajs-patches/fetch-errors.js';
-import { readingMetadataByTopic } from '../kafkajs-patches/metadata.js';
-import { useOwnDecoding } from '../kafkajs-patches/record-set-decoder.js';
+import { patchingCluster } from '../kafkajs-patches/cluster-hooks.js';
+import { patchMetadata } from '../kafkajs-patches/metadata.js';
 import { sinkGroup, topicName } from '../topics.js';
 import { type Progress, readProgress } from './offsets.js';
 
-/** With these a commit fails because the group has changed, as it does whenever a sink starts its consumer again. */
-const GROUP_CHANGED = ['ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS', 'UNKNOWN_MEMBER_ID'];
-const MOST_ATTEMPTS = 10;
-
-useOwnDecoding();
+/** A commit fails with these errors after a rebalance, which happens whenever a sink restarts its consumer. */
+const REBALANCED = ['ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS', 'UNKNOWN_MEMBER_ID'];
+const MAX_ATTEMPTS = 10;
 
 /**
- * Moves the sink's group back to the first message published at or after the time, whether or not sinks are running.
- * It never moves a partition forward. Gives how many messages of each topic will be read again.
+ * Moves the sinks' group back to the first message that was published at or after the time. It never moves a partition
+ * forward. Returns how many messages of each topic will be read again.
+ *
+ * Sinks may be running. Kafka lets only a member commit for an active group, so this joins the group and takes every
+ * partition until it has committed.
  */
 export function rewindGroup(
   config: KafkaConfig,
@@ -32,20 +32,10 @@ export function rewindGroup(
   topics: readonly Topic[],
   timeMs: number,
 ): Promise<Map<Topic, number>> {
-  const allNames = topics.map((topic) => topicName(config, topic));
-  return withCluster(config, log, allNames, async (cluster) => {
+  return withCluster(config, log, topics, async (cluster) => {
     const present = [...new Set((await readProgress(config, log, topics)).map(({ topic }) => topic))];
     if (present.length === 0) return new Map<Topic, number>();
-    const consumer = createClient(config, log).consumer({
-      groupId: sinkGroup(config),
-      partitionAssigners: [
-        withBrokerHooks(createAssigner({ claimsEverything: true }), [readingMetadataByTopic, new FetchErrors().hook]),
-      ],
-      sessionTimeout: config.sessionTimeoutMs,
-      allowAutoTopicCreation: false,
-      maxWaitTimeInMs: 200,
-      retry: { retries: 8, restartOnFailure: () => Promise.resolve(false) },
-    });
+    const consumer = createClaimingConsumer(config, log);
     try {
       let failure: Error | undefined;
       let joins = 0;
@@ -66,20 +56,20 @@ export function rewindGroup(
       consumer.pause(names.map((topic) => ({ topic })));
       for (let attempt = 1; ; attempt++) {
         const joinsBefore = joins;
-        // The sinks have no partitions now, so what they committed is final.
+        // The sinks have no partitions now, so their committed offsets cannot change.
         const progress = await readProgress(config, log, present);
-        const { offsets, again } = await planRewind(cluster, config, progress, timeMs);
+        const { offsets, replayCounts } = await planRewind(cluster, config, progress, timeMs);
         try {
           if (offsets.length > 0) await consumer.commitOffsets(offsets);
         } catch (error) {
-          if (attempt === MOST_ATTEMPTS || !hasErrorType(error, ...GROUP_CHANGED)) throw error;
+          if (attempt === MAX_ATTEMPTS || !hasErrorType(error, ...REBALANCED)) throw error;
           await changed.until(() => joins > joinsBefore || failure !== undefined);
           if (failure) throw failure as Error;
           continue;
         }
-        // A consumer that has crashed commits nothing, and does not say so.
+        // `commitOffsets` resolves without committing if the consumer has crashed.
         if (failure) throw failure as Error;
-        return again;
+        return replayCounts;
       }
     } finally {
       await consumer.disconnect().catch(ignore);
@@ -87,13 +77,28 @@ export function rewindGroup(
   });
 }
 
-/** The offsets to commit, and how many messages of each topic they have the group read again. */
+function createClaimingConsumer(config: KafkaConfig, log: Logger): Consumer {
+  const assigner = patchingCluster(createAssigner({ claimsAllPartitions: true }), (cluster) => {
+    patchMetadata(cluster);
+    new FetchErrors().attach(cluster);
+  });
+  return createClient(config, log).consumer({
+    groupId: sinkGroup(config),
+    partitionAssigners: [assigner],
+    sessionTimeout: config.sessionTimeoutMs,
+    allowAutoTopicCreation: false,
+    maxWaitTimeInMs: 200,
+    retry: { retries: 8, restartOnFailure: () => Promise.resolve(false) },
+  });
+}
+
+/** Finds the offsets to commit, and counts the messages of each topic that the group will then read again. */
 async function planRewind(
   cluster: Cluster,
   config: KafkaConfig,
   progress: readonly Progress[],
   timeMs: number,
-): Promise<{ offsets: TopicPartitionOffset[]; again: Map<Topic, number> }> {
+): Promise<{ offsets: TopicPartitionOffset[]; replayCounts: Map<Topic, number> }> {
   const byTopic = groupBy(progress, ({ topic }) => topic);
   await cluster.refreshMetadata();
   const found = await cluster.fetchTopicsOffset(
@@ -104,15 +109,15 @@ async function planRewind(
     })),
   );
   const offsets: TopicPartitionOffset[] = [];
-  const again = new Map([...byTopic.keys()].map((topic) => [topic, 0]));
+  const replayCounts = new Map([...byTopic.keys()].map((topic) => [topic, 0]));
   for (const { topic, partition, next } of progress) {
     const name = topicName(config, topic);
     const ofTopic = found.find((each) => each.topic === name)?.partitions;
-    // The offset is negative where nothing has been published since the time.
+    // The offset is negative if nothing has been published to the partition since that time.
     const offset = Number(ofTopic?.find((each) => each.partition === partition)?.offset ?? -1);
     if (offset < 0 || offset >= next) continue;
     offsets.push({ topic: name, partition, offset: String(offset) });
-    again.set(topic, (again.get(topic) ?? 0) + next - offset);
+    replayCounts.set(topic, (replayCounts.get(topic) ?? 0) + next - offset);
   }
-  return { offsets, again };
+  return { offsets, replayCounts };
 }

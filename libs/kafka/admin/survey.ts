@@ -3,18 +3,20 @@ import type { KafkaConfig } from '../../config/types.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { withCluster } from '../cluster.js';
 import { TopicError } from '../errors.js';
-import { isMissing, obstacleOf, topicState } from '../kafkajs-patches/metadata.js';
+import { isMissing, topicOrLeaderError, topicState } from '../topic-state.js';
 import { ALL_TOPICS, type AnyTopic, topicName } from '../topics.js';
 import { planTopic, type TopicPlan, wantedReplicas } from './topic-creation.js';
 
 export interface TopicFindings {
   readonly topic: AnyTopic;
   readonly name: string;
-  /** Those of the partition that has the fewest, whether or not their brokers run. Unset unless the topic is there. */
+  /**
+   * The fewest replicas that any partition has, counting those on stopped brokers. Unset if the topic is not visible.
+   */
   readonly replicas?: number;
   /** How a missing topic would be created. */
   readonly plan?: TopicPlan;
-  /** Why it cannot be used, or created. */
+  /** Why the topic cannot be used or created. */
   readonly obstacle?: TopicError;
 }
 
@@ -25,7 +27,7 @@ export interface Survey {
 }
 
 /**
- * Looks at the cluster and at each of Tickwell's topics, and changes nothing.
+ * Reports on the cluster and on each of Tickwell's topics. It changes nothing.
  *
  * @param plansMissing Whether to ask the cluster how it would create each topic that is missing.
  */
@@ -43,7 +45,7 @@ export function surveyCluster(
         topic,
         name,
         replicas: counts.length > 0 ? Math.min(...counts) : undefined,
-        obstacle: obstacleOf(state),
+        obstacle: topicOrLeaderError(state),
       };
     }
     try {
@@ -53,8 +55,7 @@ export function surveyCluster(
       throw error;
     }
   };
-  const names = ALL_TOPICS.map((topic) => topicName(config, topic));
-  return withCluster(config, log, names, async (cluster) => {
+  return withCluster(config, log, ALL_TOPICS, async (cluster) => {
     const topics: TopicFindings[] = [];
     for (const topic of ALL_TOPICS) topics.push(await inspect(cluster, topic));
     return { brokers: cluster.getNodeIds().length, wantedReplicas: wantedReplicas(cluster, config), topics };

@@ -3,15 +3,15 @@ import type { KafkaConfig } from '../../config/types.js';
 import { DAY_MS } from '../../market/time.js';
 import { sleep } from '../../runtime/wait.js';
 import { hasErrorType, REFUSED_SETTINGS, TopicError, topicErrorOf } from '../errors.js';
-import { isMissing, obstacleOf, type TopicState, topicState } from '../kafkajs-patches/metadata.js';
+import { isMissing, topicOrLeaderError, type TopicState, topicState } from '../topic-state.js';
 import { type AnyTopic, topicName } from '../topics.js';
 
-/** A topic as the cluster has said that it would create it. */
+/** A request to create a topic, which the cluster has validated. */
 export interface TopicPlan {
   readonly request: Required<Omit<ITopicConfig, 'replicaAssignment'>>;
   /** The tuning settings that the cluster refuses, and that the request leaves out. */
   readonly refusedSettings: readonly string[];
-  /** The cluster's reason for refusing the topic with all its settings. */
+  /** Why the cluster refused the first request, which had all of the tuning settings. */
   readonly refusal?: string;
 }
 
@@ -21,21 +21,24 @@ interface Controller {
   }>;
 }
 
-/** Whoever deletes a topic that is in use may be about to make it again in another shape, and is given this long. */
+/**
+ * Tickwell waits this long before it recreates a deleted topic, because the operator who deleted it may be about to
+ * create it with other settings.
+ */
 export const RECREATE_AFTER_MS = 5000;
-const USUAL_REPLICAS = 3;
+const DEFAULT_REPLICAS = 3;
 const DEFAULT_RETENTION_MS = 7 * DAY_MS;
 const POLL_MS = 100;
-const POLLS = 100;
+const MAX_POLLS = 100;
 
 /** How many replicas a topic should have on this cluster. */
 export function wantedReplicas(cluster: Cluster, config: KafkaConfig): number {
-  return config.replicationFactor ?? Math.min(USUAL_REPLICAS, cluster.getNodeIds().length);
+  return config.replicationFactor ?? Math.min(DEFAULT_REPLICAS, cluster.getNodeIds().length);
 }
 
 /**
- * Creates those of the topics that are missing, and gives the state of each. One that cannot be created has the reason
- * as its error, and does not keep the others from being created. Racing another creator is harmless.
+ * Creates those of the topics that are missing, and returns the state of each. If a topic cannot be created, its state
+ * holds the error, and the others are still created. Several processes may do this at once.
  */
 export async function ensureTopics(
   cluster: Cluster,
@@ -46,13 +49,13 @@ export async function ensureTopics(
   const missing = topics.filter((topic) => isMissing(stateOf(topic)));
   const refused = new Map<AnyTopic, TopicState>();
   if (missing.length > 0 && config.replicationFactor === undefined) {
-    // A cluster that is still starting gets a moment, or the topics would keep too few replicas for good.
-    await refreshUntil(cluster, () => cluster.getNodeIds().length >= Math.min(USUAL_REPLICAS, config.brokers.length));
+    // Wait for the brokers of a cluster that is still starting, or the topics would have too few replicas permanently.
+    await refreshUntil(cluster, () => cluster.getNodeIds().length >= Math.min(DEFAULT_REPLICAS, config.brokers.length));
   }
   for (const topic of missing) {
     try {
       const { request } = await planTopic(cluster, config, topic);
-      const refusal = await askToCreate(cluster, config, request, { validateOnly: false });
+      const refusal = await requestCreation(cluster, config, request, { validateOnly: false });
       if (refusal) throw cannotCreate(refusal);
     } catch (error) {
       if (!(error instanceof TopicError)) throw error;
@@ -60,18 +63,20 @@ export async function ensureTopics(
     }
   }
   const created = missing.filter((topic) => !refused.has(topic));
-  await refreshUntil(cluster, () => created.every((topic) => !obstacleOf(stateOf(topic))));
+  await refreshUntil(cluster, () => created.every((topic) => !topicOrLeaderError(stateOf(topic))));
   return new Map(topics.map((topic) => [topic, refused.get(topic) ?? stateOf(topic)]));
 }
 
-/** As `ensureTopics` for one topic, but throws if it cannot be had. */
+/** Like `ensureTopics` for one topic, but throws if the topic cannot be created or used. */
 export async function ensureTopic(cluster: Cluster, config: KafkaConfig, topic: AnyTopic): Promise<TopicState> {
   const state = (await ensureTopics(cluster, config, [topic])).get(topic) as TopicState;
   if (state.error) throw state.error;
   return state;
 }
 
-/** Asks the cluster how it would take the topic, and creates nothing. Throws a TopicError if it would not. */
+/**
+ * Finds settings with which the cluster would create the topic, without creating it. Throws a TopicError if none do.
+ */
 export async function planTopic(cluster: Cluster, config: KafkaConfig, topic: AnyTopic): Promise<TopicPlan> {
   const name = topicName(config, topic);
   const [replicationFactor, brokers] = [wantedReplicas(cluster, config), cluster.getNodeIds().length];
@@ -87,15 +92,16 @@ export async function planTopic(cluster: Cluster, config: KafkaConfig, topic: An
     configEntries: [...needed, ...settings],
   });
   const { kept, refusal } = await findAcceptedSettings(tuning, (settings) =>
-    askToCreate(cluster, config, requestWith(settings), { validateOnly: true }),
+    requestCreation(cluster, config, requestWith(settings), { validateOnly: true }),
   );
   const refusedSettings = tuning.filter((setting) => !kept.includes(setting)).map((setting) => setting.name);
   return { request: requestWith(kept), refusedSettings, refusal: refusal?.reason };
 }
 
 /**
- * A refusal names its setting only in words that differ between clusters, and a cluster may also demand a setting. So
- * the least important are left out until the topic is accepted, and then each of those is offered once more.
+ * Finds the tuning settings that the cluster accepts. The error cannot be parsed for the offending setting, because its
+ * wording differs between clusters. Nor can each setting be tried alone, because a cluster may require another. So this
+ * drops settings from the end until the topic is accepted, and then tries to add each dropped one back.
  */
 async function findAcceptedSettings(
   settings: readonly IResourceConfigEntry[],
@@ -117,8 +123,8 @@ function cannotCreate({ topic, reason, type }: TopicError): TopicError {
   return new TopicError(topic, `it cannot be created: ${reason}`, type);
 }
 
-/** Gives the cluster's refusal, if there is one. */
-async function askToCreate(
+/** Returns the cluster's error if it refuses the request. */
+async function requestCreation(
   cluster: Cluster,
   config: KafkaConfig,
   request: ITopicConfig,
@@ -126,38 +132,38 @@ async function askToCreate(
 ): Promise<TopicError | undefined> {
   const controller = (await cluster.findControllerBroker()) as unknown as Controller;
   const timeout = config.requestTimeoutMs;
-  const [answer] = (await controller.createTopics({ topics: [request], validateOnly, timeout })).topicErrors;
-  if (!answer?.errorCode) return undefined;
-  const refusal = topicErrorOf(request.topic, answer.errorCode, answer.errorMessage);
+  const [result] = (await controller.createTopics({ topics: [request], validateOnly, timeout })).topicErrors;
+  if (!result?.errorCode) return undefined;
+  const refusal = topicErrorOf(request.topic, result.errorCode, result.errorMessage);
   return refusal.type === 'TOPIC_ALREADY_EXISTS' ? undefined : refusal;
 }
 
-/** The tuning settings are in order of importance. Tickwell works without any of them. */
+/** A topic must have the `needed` settings. The `tuning` settings are optional, and the most important comes first. */
 function settingsOf(
   topic: AnyTopic,
   { retentionMs }: KafkaConfig,
   replicas: number,
 ): Record<'needed' | 'tuning', IResourceConfigEntry[]> {
   const needed: Record<string, string | number> = {};
-  const tuning: Record<string, string | number> = replicas >= USUAL_REPLICAS ? { 'min.insync.replicas': 2 } : {};
+  const tuning: Record<string, string | number> = replicas >= DEFAULT_REPLICAS ? { 'min.insync.replicas': 2 } : {};
   if (topic === 'checkpoints') {
     needed['cleanup.policy'] = 'compact';
-    // Only closed segments are compacted, and a new subscriber reads all that is left.
+    // Kafka compacts only closed segments, and a starting subscriber reads the whole topic, so segments are kept small.
     Object.assign(tuning, { 'segment.ms': DAY_MS, 'segment.bytes': 16 * 1024 * 1024 });
   } else {
     tuning['cleanup.policy'] = 'delete';
     (retentionMs === undefined ? tuning : needed)['retention.ms'] = retentionMs ?? DEFAULT_RETENTION_MS;
   }
-  // Decompressing in JavaScript is slow, so a broker's default must not recompress.
+  // Decompressing in JavaScript is slow, so this overrides a broker's default that would compress the batches.
   tuning['compression.type'] = 'producer';
   const entriesOf = (settings: typeof needed): IResourceConfigEntry[] =>
     Object.entries(settings).map(([name, value]) => ({ name, value: String(value) }));
   return { needed: entriesOf(needed), tuning: entriesOf(tuning) };
 }
 
-/** Gives up in silence after some seconds, and leaves it to the caller to look at the metadata. */
+/** Refreshes the metadata until the condition holds. After about ten seconds it returns anyway, without an error. */
 async function refreshUntil(cluster: Cluster, isReached: () => boolean): Promise<void> {
-  for (let poll = 0; poll < POLLS && !isReached(); poll++) {
+  for (let poll = 0; poll < MAX_POLLS && !isReached(); poll++) {
     if (poll > 0) await sleep(POLL_MS);
     await cluster.refreshMetadata();
   }

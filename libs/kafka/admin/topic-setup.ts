@@ -4,26 +4,28 @@ import { groupBy } from '../../runtime/collections.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { withCluster } from '../cluster.js';
 import { DENIED, explain, hasErrorType, TopicError, topicErrorOf } from '../errors.js';
-import { ALL_TOPICS, topicName } from '../topics.js';
+import { ALL_TOPICS } from '../topics.js';
 import { ensureTopics } from './topic-creation.js';
 
-interface Outcome {
+interface ResourceResult {
   readonly errorCode: number;
   readonly errorMessage: string | null;
 }
 
 interface Controller {
   describeConfigs(request: { resources: object[]; includeSynonyms: boolean }): Promise<DescribeConfigResponse>;
-  alterConfigs(request: { resources: IResourceConfig[]; validateOnly: boolean }): Promise<{ resources: Outcome[] }>;
+  alterConfigs(request: {
+    resources: IResourceConfig[];
+    validateOnly: boolean;
+  }): Promise<{ resources: ResourceResult[] }>;
 }
 
 /**
- * Creates every missing topic and applies `kafka.retention` if it is set. A topic that the cluster refuses is only
- * logged here: it matters once the service uses it, and then it stops nothing else.
+ * Creates every missing topic, and applies `kafka.retention` if that is set. If the cluster refuses a topic, this only
+ * logs the reason: the service may never need that topic, and can use the others without it.
  */
 export function ensureAllTopics(config: KafkaConfig, log: Logger): Promise<void> {
-  const names = ALL_TOPICS.map((topic) => topicName(config, topic));
-  return withCluster(config, log, names, async (cluster) => {
+  return withCluster(config, log, ALL_TOPICS, async (cluster) => {
     const refusals: TopicError[] = [];
     for (const [topic, { name, error }] of await ensureTopics(cluster, config, ALL_TOPICS)) {
       const keepsRetention = topic === 'checkpoints' || config.retentionMs === undefined;
@@ -38,11 +40,11 @@ export function ensureAllTopics(config: KafkaConfig, log: Logger): Promise<void>
   });
 }
 
-/** Gives the cluster's refusal, if there is one. */
+/** Returns the cluster's error if it refuses the change. */
 async function applyRetention(cluster: Cluster, name: string, config: KafkaConfig): Promise<TopicError | undefined> {
-  const refusalIn = (outcome: Outcome | undefined): TopicError | undefined => {
-    if (!outcome?.errorCode) return undefined;
-    const { type, reason } = topicErrorOf(name, outcome.errorCode, outcome.errorMessage);
+  const refusalIn = (result: ResourceResult | undefined): TopicError | undefined => {
+    if (!result?.errorCode) return undefined;
+    const { type, reason } = topicErrorOf(name, result.errorCode, result.errorMessage);
     return new TopicError(name, `kafka.retention cannot be applied: ${reason}`, type);
   };
   const controller = (await cluster.findControllerBroker()) as unknown as Controller;
@@ -54,7 +56,7 @@ async function applyRetention(cluster: Cluster, name: string, config: KafkaConfi
     .map((entry) => ({ name: entry.configName, value: entry.configValue }));
   const retention = { name: 'retention.ms', value: String(config.retentionMs) };
   if (own.some((entry) => entry.name === retention.name && entry.value === retention.value)) return undefined;
-  // This call replaces all of a topic's settings, so the others go along.
+  // AlterConfigs replaces all of a topic's settings, so the request must repeat the other ones.
   const configEntries = [...own.filter((entry) => entry.name !== retention.name), retention];
   const altered = await controller.alterConfigs({ validateOnly: false, resources: [{ ...resource, configEntries }] });
   return refusalIn(altered.resources[0]);

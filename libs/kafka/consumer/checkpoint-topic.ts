@@ -4,19 +4,17 @@ import { getOrCreate } from '../../runtime/collections.js';
 import { Mutex } from '../../runtime/mutex.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { ensureTopic } from '../admin/topic-creation.js';
-import { leaderOf, withCluster } from '../cluster.js';
+import { leaderOf, listOffsets, withCluster } from '../cluster.js';
 import { DENIED, hasErrorType, topicErrorOf } from '../errors.js';
-import { obstacleOf } from '../kafkajs-patches/metadata.js';
-import { useOwnDecoding } from '../kafkajs-patches/record-set-decoder.js';
-import { topicName } from '../topics.js';
+import type { FetchResponse } from '../kafkajs-patches/cluster-hooks.js';
+import { topicOrLeaderError } from '../topic-state.js';
 
 const FETCH_BYTES = 4 * 1024 * 1024;
-/** After this long, the topic may have been made again, or a removal compacted away, so all of it is read. */
-const TRUST_OFFSETS_MS = 10 * 60_000;
-
-interface FetchAnswer {
-  responses: { partitions: { errorCode: number; messages: KafkaMessage[] }[] }[];
-}
+/**
+ * If the last read is older than this, the whole topic is read again. In the meantime the topic may have been
+ * recreated, or compaction may have removed a tombstone.
+ */
+const MAX_CACHE_AGE_MS = 10 * 60_000;
 
 /** The last value of each key in one partition, up to an offset. */
 interface PartitionContent {
@@ -24,14 +22,13 @@ interface PartitionContent {
   nextOffset: number;
 }
 
-useOwnDecoding();
-
 /**
- * Reads the last value of every key in the checkpoints topic, and after the first call only what is new. It fetches
- * directly: a consumer would need a throwaway group, with its own ACL and seconds of joining.
+ * Reads the last value of every key in the checkpoints topic. After the first call it fetches only the new messages. It
+ * fetches directly from the brokers, because a consumer would need a temporary group, an ACL for that group, and
+ * several seconds to join it.
  */
 export class CheckpointReader {
-  readonly #turns = new Mutex();
+  readonly #mutex = new Mutex();
   readonly #contents = new Map<number, PartitionContent>();
   #topicId: string | undefined;
   #readAtMs = 0;
@@ -43,11 +40,12 @@ export class CheckpointReader {
 
   read(): Promise<ReadonlyMap<string, string>> {
     const { config, log } = this;
-    const name = topicName(config, 'checkpoints');
-    return this.#turns.runExclusive(() => withCluster(config, log, [name], (cluster) => this.#catchUp(cluster)));
+    return this.#mutex.runExclusive(() =>
+      withCluster(config, log, ['checkpoints'], (cluster) => this.#catchUp(cluster)),
+    );
   }
 
-  /** Gives nothing if this user may not read the topic. */
+  /** Returns undefined if access to the topic is denied. */
   readIfPermitted(): Promise<ReadonlyMap<string, string> | undefined> {
     return this.read().catch((error: unknown) => {
       if (hasErrorType(error, ...DENIED)) return undefined;
@@ -57,18 +55,15 @@ export class CheckpointReader {
 
   async #catchUp(cluster: Cluster): Promise<ReadonlyMap<string, string>> {
     const state = await ensureTopic(cluster, this.config, 'checkpoints');
-    const obstacle = obstacleOf(state);
-    if (obstacle) throw obstacle;
-    const partitions = state.partitions.map(({ partitionId }) => ({ partition: partitionId }));
-    const readEnds = async (fromBeginning: boolean): Promise<Map<number, number>> => {
-      const [ends] = await cluster.fetchTopicsOffset([{ topic: state.name, partitions, fromBeginning }]);
-      return new Map(ends?.partitions.map(({ partition, offset }) => [partition, Number(offset)]));
-    };
-    const [highs, lows] = [await readEnds(false), await readEnds(true)];
+    const error = topicOrLeaderError(state);
+    if (error) throw error;
+    const partitions = state.partitions.map(({ partitionId }) => partitionId);
+    const highs = await listOffsets(cluster, state.name, partitions, 'latest');
+    const lows = await listOffsets(cluster, state.name, partitions, 'earliest');
     const hasShrunk = [...this.#contents].some(
       ([partition, { nextOffset }]) => (highs.get(partition) ?? 0) < nextOffset,
     );
-    if (state.id !== this.#topicId || hasShrunk || performance.now() - this.#readAtMs > TRUST_OFFSETS_MS) {
+    if (state.id !== this.#topicId || hasShrunk || performance.now() - this.#readAtMs > MAX_CACHE_AGE_MS) {
       this.#contents.clear();
       this.#topicId = state.id;
     }
@@ -77,17 +72,18 @@ export class CheckpointReader {
       content.nextOffset = Math.max(content.nextOffset, lows.get(partition) ?? 0);
       while (content.nextOffset < high) {
         const messages = await fetchFrom(cluster, state.name, partition, content.nextOffset);
-        // A damaged batch has no key. Passing over it leaves older checkpoints, which only claim less.
+        // A damaged batch arrives as a record without a key. Skipping it is safe: an older checkpoint then applies, and
+        // the subscriber only reads more history than it had to.
         for (const { key, value } of messages.filter((message) => message.key !== null)) {
           if (value === null) content.values.delete(String(key));
           else content.values.set(String(key), value.toString());
         }
-        // A stretch can be empty, where compaction has removed the last records of the log.
+        // A fetch returns nothing if compaction has removed the log's last records, so the offset always advances.
         content.nextOffset = Number(messages.at(-1)?.offset ?? content.nextOffset) + 1;
       }
     }
     this.#readAtMs = performance.now();
-    // Checkpoints are written to the first partition. A value in another one is an earlier release's, and older.
+    // Partition 0 comes last so that its values win. Only earlier releases of Tickwell wrote to the other partitions.
     return new Map([...this.#contents].sort(([a], [b]) => b - a).flatMap(([, { values }]) => [...values]));
   }
 }
@@ -98,7 +94,7 @@ async function fetchFrom(cluster: Cluster, topic: string, partition: number, off
     maxWaitTime: 100,
     maxBytes: FETCH_BYTES,
     topics: [{ topic, partitions: [{ partition, fetchOffset: String(offset), maxBytes: FETCH_BYTES }] }],
-  })) as FetchAnswer;
+  })) as FetchResponse;
   const { errorCode = 0, messages = [] } = responses[0]?.partitions[0] ?? {};
   if (errorCode !== 0) throw topicErrorOf(topic, errorCode);
   return messages.filter((message) => Number(message.offset) >= offset);

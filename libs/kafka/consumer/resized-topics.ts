@@ -5,17 +5,17 @@ import type { Progress } from '../admin/offsets.js';
 
 interface Resize {
   readonly noticedAtMs: number;
-  /** The end of each partition, from when publishers had gone over to the new number. */
+  /** Each partition's latest offset, noted once all publishers were using the new number of partitions. */
   ends?: ReadonlyMap<number, number>;
 }
 
-/** Tickwell's publishers have gone over to a new number of partitions within half of this. */
-const PUBLISHERS_FOLLOW_WITHIN_MS = 30_000;
+/** Tickwell's publishers switch to a new number of partitions within half of this time. */
+const PUBLISHERS_SWITCH_WITHIN_MS = 30_000;
 
 /**
- * The topics whose number of partitions has changed lately. Keys have moved, so a symbol can have unread messages in two
- * partitions. Two sinks could then each store one copy of a trade, so a single sink reads all of such a topic until
- * the group has committed every message from before the move.
+ * Tracks the topics whose number of partitions has recently changed. Such a change moves keys, so one symbol can have
+ * unread messages in two partitions, and two sinks could each store a copy of the same trade. A single sink therefore
+ * reads the whole topic until the group has committed every message that was published before the keys moved.
  */
 export class ResizedTopics {
   readonly #counts = new Map<Topic, number>();
@@ -27,9 +27,9 @@ export class ResizedTopics {
     return this.#resizes.has(topic);
   }
 
-  /** The topics whose progress `observeProgress` is waiting for. */
+  /** The topics whose offsets the caller should now read and pass to `observeProgress`. */
   get awaited(): Topic[] {
-    return [...this.#resizes].flatMap(([topic, resize]) => (this.#havePublishersFollowed(resize) ? topic : []));
+    return [...this.#resizes].flatMap(([topic, resize]) => (this.#havePublishersSwitched(resize) ? topic : []));
   }
 
   observeCount(topic: Topic, partitions: number): void {
@@ -38,7 +38,10 @@ export class ResizedTopics {
     this.#counts.set(topic, partitions);
   }
 
-  /** Partitions that were added while no sink ran have messages, and come after all that the group has ever read. */
+  /**
+   * Detects partitions that were added while no sink was running. Such a partition has messages, and a higher number
+   * than any partition for which the group has committed an offset.
+   */
   observeStart(progress: readonly Progress[]): void {
     for (const [topic, partitions] of groupBy(progress, (each) => each.topic)) {
       const lastRead = Math.max(...partitions.map(({ partition, next }) => (next > 0 ? partition : -1)));
@@ -50,9 +53,9 @@ export class ResizedTopics {
   observeProgress(progress: readonly Progress[]): void {
     for (const [topic, partitions] of groupBy(progress, (each) => each.topic)) {
       const resize = this.#resizes.get(topic);
-      if (!resize || !this.#havePublishersFollowed(resize)) continue;
+      if (!resize || !this.#havePublishersSwitched(resize)) continue;
       const ends = (resize.ends ??= new Map(partitions.map(({ partition, high }) => [partition, high])));
-      // A topic that has been made again since may end before the offset that was noted.
+      // If the topic has been recreated since, a partition may end before the offset that was noted.
       const hasPassed = ({ partition, low, high, next }: Progress): boolean =>
         Math.max(low, next) >= Math.min(high, ends.get(partition) ?? 0);
       if (partitions.length === this.#counts.get(topic) && partitions.every(hasPassed)) this.#resizes.delete(topic);
@@ -63,7 +66,7 @@ export class ResizedTopics {
     this.#resizes.set(topic, { noticedAtMs: this.clock.uptimeMs() });
   }
 
-  #havePublishersFollowed({ noticedAtMs }: Resize): boolean {
-    return this.clock.uptimeMs() >= noticedAtMs + PUBLISHERS_FOLLOW_WITHIN_MS;
+  #havePublishersSwitched({ noticedAtMs }: Resize): boolean {
+    return this.clock.uptimeMs() >= noticedAtMs + PUBLISHERS_SWITCH_WITHIN_MS;
   }
 }

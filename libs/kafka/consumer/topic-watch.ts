@@ -4,17 +4,17 @@ import { getOrCreate } from '../../runtime/collections.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { ensureTopics, RECREATE_AFTER_MS } from '../admin/topic-creation.js';
 import { ClusterConnection } from '../cluster.js';
-import { isMissing, type TopicState, topicState } from '../kafkajs-patches/metadata.js';
+import { isMissing, type TopicState, topicState } from '../topic-state.js';
 import { topicName } from '../topics.js';
 
 const RETRY_CREATION_AFTER_MS = 10_000;
 
-/** Follows the topics that one consumer is to read, and makes again any that has been deleted. */
+/** Polls the metadata of one consumer's topics, and recreates any that has been deleted. */
 export class TopicWatch {
   readonly #connection: ClusterConnection;
   readonly #states = new Map<Topic, TopicState>();
   readonly #createAtMs = new Map<Topic, number>();
-  /** The topics that the first look found usable, less those that have been missing since. */
+  /** The topics that were usable at the first refresh, and have not been missing since. */
   #original: Map<Topic, TopicState> | undefined;
 
   constructor(
@@ -23,33 +23,32 @@ export class TopicWatch {
     private readonly topics: readonly Topic[],
     signal: AbortSignal,
   ) {
-    const names = topics.map((topic) => topicName(config, topic));
-    this.#connection = new ClusterConnection(config, log, names);
+    this.#connection = new ClusterConnection(config, log, topics);
     if (signal.aborted) this.#connection.close();
     signal.addEventListener('abort', () => this.#connection.close(), { once: true });
   }
 
-  /** As of the last look. */
+  /** The state of each topic at the last refresh. */
   get states(): ReadonlyMap<Topic, TopicState> {
     return this.#states;
   }
 
-  /** A usable topic that the first look did not find: it has been made again, or it was missing or denied then. */
-  get newcomer(): TopicState | undefined {
+  /** A topic that is usable now, and that has been recreated since the first refresh or was missing or denied then. */
+  get newTopic(): TopicState | undefined {
     return [...this.#states].find(([topic, { id, error }]) => {
       const original = this.#original?.get(topic);
       return !error && (!original || original.id !== id);
     })?.[1];
   }
 
-  look(): Promise<void> {
+  refresh(): Promise<void> {
     return this.#connection.use(async (cluster) => {
       await cluster.refreshMetadata();
       const nowMs = performance.now();
       const due: Topic[] = [];
       for (const topic of this.topics) {
         const state = topicState(cluster, topicName(this.config, topic));
-        // Between attempts to create a topic, the reason for the last one's failure says more than that it is missing.
+        // While a topic cannot be created, its state keeps the reason for that, which says more than "it is missing".
         if (!isMissing(state) || !this.#createAtMs.has(topic)) this.#states.set(topic, state);
         if (isMissing(state)) {
           const delayMs = this.#original?.delete(topic) ? RECREATE_AFTER_MS : 0;

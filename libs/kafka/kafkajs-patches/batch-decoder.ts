@@ -1,12 +1,5 @@
-import { createRequire } from 'node:module';
-
-export interface Decoder {
-  readonly buffer: Buffer;
-  readonly offset: number;
-  forward(bytes: number): void;
-}
-
-type DecodeBatch = (decoder: Decoder) => Promise<{ records: object[] }>;
+import { FIELD, HEADER_BYTES } from './batch-layout.js';
+import { type Decoder, internals } from './internals.js';
 
 /** What the records of one batch share. */
 interface Batch {
@@ -16,14 +9,14 @@ interface Batch {
   readonly inTransaction: false;
 }
 
-const require = createRequire(import.meta.url);
-export const HEADER_BYTES = 61;
-/** The longest varint that is read here. Four bytes hold 134 million, or a day and a half of milliseconds. */
+/** Longer varints are left to kafkajs. Four bytes hold 134 million, or a day and a half of milliseconds. */
 const VARINT_BITS = 28;
 
-export const generalDecode = require('kafkajs/src/protocol/recordBatch/v0/decoder') as DecodeBatch;
+export function generalDecode(decoder: Decoder): Promise<{ records: object[] }> {
+  return internals().decodeRecordBatch(decoder);
+}
 
-/** A record that makes its strings and buffers only when asked, so that they die young or are never made. */
+/** A record that creates its strings and buffers only when they are read, which spares the garbage collector. */
 class LazyRecord {
   constructor(
     readonly batchContext: Batch,
@@ -61,16 +54,19 @@ class LazyRecord {
 }
 
 /**
- * The fast path of a fetched batch. kafkajs makes a dozen objects for each record, which all live until the whole fetch
- * has been handled. This takes whole batches without compression, transactions or headers, and leaves it the others.
+ * Decodes a record batch faster than kafkajs, which creates a dozen objects for each record and keeps them until the
+ * whole fetch has been handled. A batch that is incomplete, compressed or transactional, or that has record headers, is
+ * passed to kafkajs's decoder.
  */
-export function fastDecode(decoder: Decoder): ReturnType<DecodeBatch> {
+export function fastDecode(decoder: Decoder): Promise<{ records: object[] }> {
   const { buffer: bytes, offset: start } = decoder;
   if (start + HEADER_BYTES > bytes.length) return generalDecode(decoder);
-  const end = start + 12 + bytes.readInt32BE(start + 8);
-  const [firstOffset, firstTimeMs] = [Number(bytes.readBigInt64BE(start)), Number(bytes.readBigInt64BE(start + 27))];
+  const end = start + FIELD.partitionLeaderEpoch + bytes.readInt32BE(start + FIELD.batchLength);
+  const firstOffset = Number(bytes.readBigInt64BE(start + FIELD.baseOffset));
+  const firstTimeMs = Number(bytes.readBigInt64BE(start + FIELD.baseTimestamp));
   const isExact = Math.max(firstOffset, Math.abs(firstTimeMs)) < 2 ** 52;
-  if (end > bytes.length || bytes.readInt16BE(start + 21) !== 0 || !isExact) return generalDecode(decoder);
+  const isPlain = bytes.readInt16BE(start + FIELD.attributes) === 0;
+  if (end > bytes.length || !isPlain || !isExact) return generalDecode(decoder);
 
   let at = start + HEADER_BYTES;
   const readVarint = (): number => {
@@ -83,7 +79,8 @@ export function fastDecode(decoder: Decoder): ReturnType<DecodeBatch> {
   };
   const batch: Batch = { bytes, firstOffset, firstTimeMs, inTransaction: false };
   const records: LazyRecord[] = [];
-  for (let left = bytes.readInt32BE(start + 57); left > 0; left--) {
+  for (let left = bytes.readInt32BE(start + FIELD.recordCount); left > 0; left--) {
+    // A record is its length, one byte of attributes, the fields below, and the number of its headers.
     const recordEnd = readVarint() + at++;
     const timeDeltaMs = readVarint();
     const offsetDelta = readVarint();

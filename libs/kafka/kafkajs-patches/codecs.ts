@@ -5,7 +5,7 @@ import lz4 from 'lz4js';
 
 const { CompressionCodecs, CompressionTypes } = kafkajs;
 
-function readingWith(decompress: (bytes: Buffer) => Uint8Array): () => object {
+function decompressOnly(decompress: (bytes: Buffer) => Uint8Array): () => object {
   return () => ({
     decompress(compressed: Buffer): Promise<Buffer> {
       const { buffer, byteOffset, length } = decompress(compressed);
@@ -14,9 +14,9 @@ function readingWith(decompress: (bytes: Buffer) => Uint8Array): () => object {
   });
 }
 
-/** kafkajs reads only gzip, and one batch in another format, from any producer, would stop the whole consumer. */
-export function readAllCompressions(): void {
+/** Tickwell sends uncompressed batches, but another producer or the broker itself may use any codec. */
+export function addCodecs(): void {
   CompressionCodecs[CompressionTypes.Snappy] = createRequire(import.meta.url)('kafkajs-snappy') as () => object;
-  CompressionCodecs[CompressionTypes.LZ4] = readingWith((bytes) => lz4.decompress(bytes));
-  CompressionCodecs[CompressionTypes.ZSTD] = readingWith((bytes) => unzstd(bytes));
+  CompressionCodecs[CompressionTypes.LZ4] = decompressOnly((bytes) => lz4.decompress(bytes));
+  CompressionCodecs[CompressionTypes.ZSTD] = decompressOnly((bytes) => unzstd(bytes));
 }

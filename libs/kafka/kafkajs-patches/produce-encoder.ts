@@ -1,14 +1,7 @@
-import { createRequire } from 'node:module';
 import { crc32c } from '@node-rs/crc32';
 import { getOrCreate } from '../../runtime/collections.js';
-
-interface Encoder {
-  readonly buffer: Buffer;
-  writeInt16(value: number): Encoder;
-  writeInt32(value: number): Encoder;
-  writeString(value: string | null): Encoder;
-  writeBytes(value: Buffer): Encoder;
-}
+import { BATCH_MAGIC, FIELD, HEADER_BYTES } from './batch-layout.js';
+import { type Encoder, internals, PRODUCE_REQUEST_MODULE, replaceModule } from './internals.js';
 
 interface AnyMessage {
   readonly key?: unknown;
@@ -30,25 +23,23 @@ interface ProduceArguments {
   readonly topicData: { topic: string; partitions: { partition: number; messages: AnyMessage[] }[] }[];
 }
 
-type BuildRequest = (args: ProduceArguments) => { encode: () => Promise<Encoder> };
+/** The most that Kafka's record format adds to a key and a value. */
+const MAX_RECORD_OVERHEAD_BYTES = 23;
 
-const require = createRequire(import.meta.url);
-const REQUEST_MODULE = require.resolve('kafkajs/src/protocol/requests/produce/v7/request');
-const Encoder = require('kafkajs/src/protocol/encoder') as new (bytes: number) => Encoder;
-
-const HEADER_BYTES = 61;
-const CHECKED_FROM = 21;
-/** The most that a record adds to its key and value. */
-const RECORD_BYTES = 23;
-
-export const generalRequest = require(REQUEST_MODULE) as BuildRequest;
+/** kafkajs requires the module again for each request, so the replacement takes effect at once. */
+export function replaceProduceEncoder(): void {
+  // Loading the internals first keeps the original encoder, on which `fastRequest` falls back.
+  internals();
+  replaceModule(PRODUCE_REQUEST_MODULE, fastRequest);
+}
 
 /**
- * The fast path of a Produce request. kafkajs builds each record in buffers of its own. This writes the same bytes into
- * one, for a single partition of messages with no extras.
+ * Builds a Produce request with the same bytes as kafkajs would, but writes all records into one buffer. It handles a
+ * single partition of uncompressed messages that have only a key and a value, and leaves other requests to kafkajs.
  */
-export function fastRequest(args: ProduceArguments): ReturnType<BuildRequest> {
-  const request = generalRequest(args);
+export function fastRequest(args: ProduceArguments): { encode: () => Promise<Encoder> } {
+  const { Encoder, produceRequest } = internals();
+  const request = produceRequest(args);
   const { acks, timeout, compression, producerId = -1, topicData } = args;
   const [{ topic, partitions } = { topic: '', partitions: [] }] = topicData;
   const [only] = partitions;
@@ -57,6 +48,7 @@ export function fastRequest(args: ProduceArguments): ReturnType<BuildRequest> {
   const messages = only.messages;
   const encode = (): Promise<Encoder> => {
     const batch = encodeBatch(messages, Date.now());
+    // The fields are the transactional id, acks, the timeout, and a list of one topic with a list of one partition.
     const encoder = new Encoder(batch.length + 1024).writeString(null).writeInt16(acks).writeInt32(timeout);
     return Promise.resolve(
       encoder.writeInt32(1).writeString(topic).writeInt32(1).writeInt32(only.partition).writeBytes(batch),
@@ -65,43 +57,39 @@ export function fastRequest(args: ProduceArguments): ReturnType<BuildRequest> {
   return { ...request, encode };
 }
 
-/** kafkajs looks the module up again for each request. */
-export function useFastRequests(): void {
-  (require.cache[REQUEST_MODULE] as { exports: BuildRequest }).exports = fastRequest;
-}
-
 function isPlainMessage(message: AnyMessage): message is PlainMessage {
   const { key, value, headers, timestamp } = message;
   return typeof key === 'string' && Buffer.isBuffer(value) && headers === undefined && timestamp === undefined;
 }
 
-/** A record batch of format 2: https://kafka.apache.org/documentation/#recordbatch */
 function encodeBatch(messages: readonly PlainMessage[], nowMs: number): Buffer {
   const keys = new Map<string, Buffer>();
-  const mostBytes = messages.reduce((sum, { key, value }) => sum + 3 * key.length + value.length + RECORD_BYTES, 0);
-  const batch = Buffer.allocUnsafe(HEADER_BYTES + mostBytes);
+  const maxBytes = messages.reduce(
+    (sum, { key, value }) => sum + 3 * key.length + value.length + MAX_RECORD_OVERHEAD_BYTES,
+    0,
+  );
+  const batch = Buffer.allocUnsafe(HEADER_BYTES + maxBytes);
   let at = HEADER_BYTES;
   messages.forEach(({ key: keyText, value }, offset) => {
     const key = getOrCreate(keys, keyText, () => Buffer.from(keyText));
     const bodyBytes =
       3 + sizeOfVarint(offset) + sizeOfVarint(key.length) + key.length + sizeOfVarint(value.length) + value.length;
     at = writeVarint(batch, bodyBytes, at);
-    // No attributes, and the batch's own time.
+    // The record's attributes and its timestamp delta are both zero.
     at = batch.writeUInt16BE(0, at);
     at = writeBytes(batch, value, writeBytes(batch, key, writeVarint(batch, offset, at)));
-    // No headers.
+    // The record has no headers.
     batch[at++] = 0;
   });
   batch.fill(0, 0, HEADER_BYTES);
-  batch.writeInt32BE(at - 12, 8);
-  batch.writeInt8(2, 16);
-  batch.writeInt32BE(messages.length - 1, 23);
-  batch.writeBigInt64BE(BigInt(nowMs), 27);
-  batch.writeBigInt64BE(BigInt(nowMs), 35);
-  // No producer id.
-  batch.writeBigInt64BE(-1n, 43);
-  batch.writeInt32BE(messages.length, 57);
-  batch.writeUInt32BE(crc32c(batch.subarray(CHECKED_FROM, at)), 17);
+  batch.writeInt32BE(at - FIELD.partitionLeaderEpoch, FIELD.batchLength);
+  batch.writeInt8(BATCH_MAGIC, FIELD.magic);
+  batch.writeInt32BE(messages.length - 1, FIELD.lastOffsetDelta);
+  batch.writeBigInt64BE(BigInt(nowMs), FIELD.baseTimestamp);
+  batch.writeBigInt64BE(BigInt(nowMs), FIELD.maxTimestamp);
+  batch.writeBigInt64BE(-1n, FIELD.producerId);
+  batch.writeInt32BE(messages.length, FIELD.recordCount);
+  batch.writeUInt32BE(crc32c(batch.subarray(FIELD.attributes, at)), FIELD.crc);
   return batch.subarray(0, at);
 }
 
@@ -115,7 +103,7 @@ function sizeOfVarint(value: number): number {
   return Math.max(1, Math.ceil((32 - Math.clz32(2 * value)) / 7));
 }
 
-/** Zigzag, for a number that is not negative. */
+/** Writes a zigzag varint. The value must not be negative. */
 function writeVarint(target: Buffer, value: number, start: number): number {
   let [rest, at] = [2 * value, start];
   for (; rest > 0x7f; rest >>>= 7) target[at++] = (rest & 0x7f) | 0x80;

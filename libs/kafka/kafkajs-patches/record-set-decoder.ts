@@ -1,50 +1,38 @@
-import { createRequire } from 'node:module';
 import { crc32c } from '@node-rs/crc32';
 import { UNREADABLE_BATCH } from '../../market/dead-letter.js';
 import { describeError } from '../../runtime/errors.js';
-import { type Decoder, fastDecode, HEADER_BYTES } from './batch-decoder.js';
+import { fastDecode } from './batch-decoder.js';
+import { BATCH_MAGIC, FIELD, HEADER_BYTES } from './batch-layout.js';
+import { type Decoder, internals, RECORD_SET_MODULE, replaceModule } from './internals.js';
 
-interface FetchDecoder extends Decoder {
-  readInt32(): number;
+/** This must run before the process's first fetch, when kafkajs loads the module and keeps what it exports. */
+export function replaceFetchDecoder(): void {
+  replaceModule(RECORD_SET_MODULE, decodeRecordSet);
 }
 
-const require = createRequire(import.meta.url);
-const RECORD_SET_MODULE = require.resolve('kafkajs/src/protocol/requests/fetch/v4/decodeMessages');
-require(RECORD_SET_MODULE);
-const KafkaDecoder = require('kafkajs/src/protocol/decoder') as new (bytes: Buffer) => Decoder;
-const decodeOldFormat = require('kafkajs/src/protocol/messageSet/decoder') as (
-  decoder: Decoder,
-  size: number,
-) => Promise<object[]>;
-
-// Places in a batch: https://kafka.apache.org/documentation/#recordbatch
-const [LENGTH_AT, COUNTED_FROM, FORMAT_AT, CHECKSUM_AT, CHECKED_FROM] = [8, 12, 16, 17, 21];
-const [LAST_OFFSET_DELTA_AT, RECORD_COUNT_AT] = [23, 57];
-const BATCH_FORMAT = 2;
-
 /**
- * Reads one partition's records from the answer to a fetch. A batch that cannot be read becomes a single record, which
- * has the batch's bytes as its value and says in `damage` what is wrong.
+ * Decodes one partition's records from a Fetch response. A batch that cannot be read becomes a single record, whose
+ * value is the batch's bytes and whose `damage` says what is wrong.
  *
- * kafkajs fails the whole fetch on such a batch, for all topics and for ever, and also on a batch of very many records.
- * And it never compares checksums, so a digit that a disk has changed would be stored.
+ * kafkajs's decoder fails the whole fetch, for all topics and at every attempt, on such a batch and also on a batch of
+ * very many records. It never checks checksums either, so a digit that a disk had changed would be stored.
  */
-export async function decodeRecordSet(decoder: FetchDecoder): Promise<object[]> {
+export async function decodeRecordSet(decoder: Decoder): Promise<object[]> {
   const size = Math.max(0, decoder.readInt32());
   const bytes = decoder.buffer.subarray(decoder.offset, decoder.offset + size);
   decoder.forward(size);
   const records: object[] = [];
-  for (let start = 0; start + FORMAT_AT < bytes.length;) {
-    const length = bytes.readInt32BE(start + LENGTH_AT);
-    // Without a length that can be believed, no later batch can be found.
-    const end = COUNTED_FROM + length > FORMAT_AT ? start + COUNTED_FROM + length : bytes.length;
-    // A fetch may end in the middle of a batch. The next one begins with it.
+  for (let start = 0; start + FIELD.magic < bytes.length;) {
+    const batchBytes = FIELD.partitionLeaderEpoch + bytes.readInt32BE(start + FIELD.batchLength);
+    // If the length is impossibly small, the next batch cannot be found, so all the rest counts as this batch.
+    const end = batchBytes > FIELD.magic ? start + batchBytes : bytes.length;
+    // A response may end in the middle of a batch. The next fetch starts with that batch.
     if (end > bytes.length) break;
     const batch = bytes.subarray(start, end);
     try {
       for (const record of await decodeBatch(batch)) records.push(record);
     } catch (error) {
-      // A missing codec is a fault of this installation, and the batch can be read once that is mended.
+      // A missing codec is a fault of the installation and not of the batch, so the batch must not be skipped.
       if ((error as Error).name === 'KafkaJSNotImplemented') throw error;
       records.push(damagedRecord(batch, error));
     }
@@ -53,25 +41,21 @@ export async function decodeRecordSet(decoder: FetchDecoder): Promise<object[]> 
   return records;
 }
 
-/** It must come before the process's first fetch, at which kafkajs loads the module. */
-export function useOwnDecoding(): void {
-  (require.cache[RECORD_SET_MODULE] as { exports: unknown }).exports = decodeRecordSet;
-}
-
 async function decodeBatch(batch: Buffer): Promise<object[]> {
+  const { Decoder, decodeMessageSet } = internals();
   const isIntact =
-    batch.length >= HEADER_BYTES && batch.readUInt32BE(CHECKSUM_AT) === crc32c(batch.subarray(CHECKED_FROM));
-  if (isIntact) return (await fastDecode(new KafkaDecoder(batch))).records;
-  const isOldFormat = batch.readUInt8(FORMAT_AT) < BATCH_FORMAT;
-  const records = isOldFormat ? await decodeOldFormat(new KafkaDecoder(batch), batch.length) : [];
+    batch.length >= HEADER_BYTES && batch.readUInt32BE(FIELD.crc) === crc32c(batch.subarray(FIELD.attributes));
+  if (isIntact) return (await fastDecode(new Decoder(batch))).records;
+  const isOldFormat = batch.readUInt8(FIELD.magic) < BATCH_MAGIC;
+  const records = isOldFormat ? await decodeMessageSet(new Decoder(batch), batch.length) : [];
   if (records.length === 0) throw new Error('its checksum is wrong');
   return records;
 }
 
 function damagedRecord(batch: Buffer, error: unknown): object {
   const firstOffset = batch.readBigInt64BE();
-  // Either number may be what is damaged. Believing the smaller one cannot pass over a later batch.
-  const [lastDelta, count] = [LAST_OFFSET_DELTA_AT, RECORD_COUNT_AT].map((at) =>
+  // Either of these fields may be the damaged one. Using the smaller ensures that no later batch is skipped.
+  const [lastDelta, count] = [FIELD.lastOffsetDelta, FIELD.recordCount].map((at) =>
     batch.length >= HEADER_BYTES ? batch.readUInt32BE(at) : 0,
   ) as [number, number];
   const lastOffset = firstOffset + BigInt(Math.max(0, Math.min(lastDelta, count - 1)));

@@ -1,28 +1,24 @@
-import type { Broker } from 'kafkajs';
+import type { Cluster, KafkaMessage } from 'kafkajs';
+import { type FetchedPartition, interceptFetch } from './cluster-hooks.js';
 
-interface FetchedRecord {
-  readonly offset: string;
+type FetchedRecord = KafkaMessage & {
   readonly isControlRecord?: boolean;
   readonly batchContext?: { readonly inTransaction: boolean; readonly producerId?: string };
-}
-
-interface FetchedPartition {
-  messages: FetchedRecord[];
-  abortedTransactions?: { readonly producerId: string; readonly firstOffset: string }[];
-}
+};
 
 /**
- * Takes the handling of transactions away from kafkajs, which has two faults. It assumes that aborted transactions are
- * listed in the order in which they began, but Kafka lists them as they ended. And it never shows a batch that it has
- * filtered to nothing, so the offsets of an aborted tail could not be committed.
+ * Makes the consumer deliver aborted records and transaction markers with a flag, for `isCommitted` to filter out.
+ *
+ * kafkajs's own filter has two faults. It assumes that aborted transactions are listed in the order in which they
+ * began, but Kafka lists them in the order in which they ended. It also never delivers a batch from which it has
+ * removed every record, so the offsets of an aborted transaction at the end of a partition could not be committed.
  */
-export function flagUncommitted(broker: Broker): void {
-  const fetch = broker.fetch.bind(broker);
-  broker.fetch = async (request) => {
-    const answer = (await fetch(request)) as { responses: { partitions: FetchedPartition[] }[] };
-    for (const partition of answer.responses.flatMap(({ partitions }) => partitions)) flagPartition(partition);
-    return answer;
-  };
+export function flagAbortedRecords(cluster: Cluster): void {
+  interceptFetch(cluster, async (request, fetch) => {
+    const response = await fetch(request);
+    for (const partition of response.responses.flatMap(({ partitions }) => partitions)) flagPartition(partition);
+    return response;
+  });
 }
 
 /** Whether a fetched record is data, and neither part of an aborted transaction nor the marker that ends one. */
@@ -35,8 +31,9 @@ function flagPartition(partition: FetchedPartition): void {
     (a, b) => Number(b.firstOffset) - Number(a.firstOffset),
   );
   const abortingProducers = new Set<string | undefined>();
+  // kafkajs filters nothing once this list is empty and no record is marked as a control record.
   partition.abortedTransactions = [];
-  partition.messages = partition.messages.map((record) => {
+  partition.messages = partition.messages.map((record: FetchedRecord) => {
     if (!record.batchContext?.inTransaction) return record;
     while (Number(latestFirst.at(-1)?.firstOffset ?? Infinity) <= Number(record.offset)) {
       abortingProducers.add(latestFirst.pop()?.producerId);

@@ -1,22 +1,29 @@
 import { isObject } from '../../market/bad-input.js';
 import { deadLetter } from '../../market/dead-letter.js';
 import type { DeadLetter } from '../../market/records.js';
-import { deadLetterTopicOf } from '../../market/topics.js';
+import { deadLetterTopicOf, type Topic } from '../../market/topics.js';
 import { getOrCreate } from '../../runtime/collections.js';
 import { hasErrorType, TOO_LARGE } from '../errors.js';
 import type { AnyTopic } from '../topics.js';
 import { type Message, messageOf, Publisher, type PublisherOptions, type Refusal } from './publisher.js';
 
-export interface PublishersOptions extends Omit<PublisherOptions, 'onRefusal'> {
-  /** Told of each record that Kafka refused, once Kafka has its dead letter. */
+export interface PublishersOptions extends Omit<PublisherOptions, 'onRefusal' | 'partitioner'> {
+  /** Called for each record that Kafka refused, once Kafka has acknowledged its dead letter. */
   readonly onSetAside: (letter: DeadLetter) => void;
 }
 
-const SHORTEST_REASON = 40;
+const MIN_REASON_LENGTH = 40;
 
 /**
- * One publisher for each topic. A record that Kafka refuses becomes a dead letter, and counts as published only once
- * Kafka has that letter, so no verdict or checkpoint can get ahead of it.
+ * All checkpoints go to partition 0, because a reader can tell which value of a key is the last only within one
+ * partition. A refused checkpoint gets no dead letter: the caller of `publish` is told of it instead.
+ */
+const CHECKPOINT_OPTIONS = { partitioner: () => 0, onRefusal: () => Promise.resolve(undefined) };
+
+/**
+ * Holds one publisher for each topic, and turns each record that Kafka refuses into a dead letter. Such a record counts
+ * as published only once Kafka has the dead letter, so no gap is called `filled`, and no checkpoint passes the record,
+ * while it is in neither topic.
  */
 export class Publishers {
   readonly #publishers = new Map<AnyTopic, Publisher>();
@@ -24,8 +31,10 @@ export class Publishers {
   constructor(private readonly options: PublishersOptions) {}
 
   of(topic: AnyTopic): Publisher {
-    const onRefusal = (refusal: Refusal): Promise<Message | undefined> => this.#takeRefused(topic, refusal);
-    return getOrCreate(this.#publishers, topic, () => new Publisher(topic, { ...this.options, onRefusal }));
+    return getOrCreate(this.#publishers, topic, () => {
+      if (topic === 'checkpoints') return new Publisher(topic, { ...this.options, ...CHECKPOINT_OPTIONS });
+      return new Publisher(topic, { ...this.options, onRefusal: (refusal) => this.#deadLetter(topic, refusal) });
+    });
   }
 
   /** Whether the last attempt to publish failed, on any topic. */
@@ -35,12 +44,11 @@ export class Publishers {
 
   /** The topics that cannot be written although the cluster answers. */
   get blockedTopics(): AnyTopic[] {
-    return [...this.#publishers].flatMap(([topic, { obstacle }]) => (obstacle === undefined ? [] : topic));
+    return [...this.#publishers].flatMap(([topic, { isBlocked }]) => (isBlocked ? topic : []));
   }
 
-  async #takeRefused(topic: AnyTopic, { message, error }: Refusal): Promise<Message | undefined> {
-    // A checkpoint is no record. Its sender learns of the refusal from `publish`.
-    if (topic === 'checkpoints') return undefined;
+  /** Publishes a dead letter for the record. If the record is itself a dead letter, returns a shorter one to send. */
+  async #deadLetter(topic: Topic, { message, error }: Refusal): Promise<Message | undefined> {
     const payload = String(message.value);
     const record: unknown = JSON.parse(payload);
     if (topic === deadLetterTopicOf(topic)) {
@@ -57,14 +65,14 @@ export class Publishers {
   }
 }
 
-/** Without the brokers' addresses, which would only take room in the letter. */
+/** The error's message without the brokers' addresses, which would only take up room in the dead letter. */
 function describeCause(error: Error): string {
   return error.message.slice(error.message.indexOf('the topic '));
 }
 
-/** Halves the payload, and once that is gone, the reason. What names the record is never cut. */
+/** Halves the payload, or the reason once the payload is empty. The fields that identify the record are never cut. */
 function shorten(letter: DeadLetter): DeadLetter | undefined {
   const firstHalf = (text: string): string => text.slice(0, text.length >> 1).replace(/\p{Cs}$/u, '');
   if (letter.payload !== '') return { ...letter, payload: firstHalf(letter.payload), truncated: true };
-  return letter.reason.length > SHORTEST_REASON ? { ...letter, reason: firstHalf(letter.reason) } : undefined;
+  return letter.reason.length > MIN_REASON_LENGTH ? { ...letter, reason: firstHalf(letter.reason) } : undefined;
 }

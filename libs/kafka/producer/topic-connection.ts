@@ -6,17 +6,17 @@ import type { Logger } from '../../telemetry/logger.js';
 import { ensureTopic, RECREATE_AFTER_MS } from '../admin/topic-creation.js';
 import { ClusterConnection } from '../cluster.js';
 import { TopicError } from '../errors.js';
-import { isMissing, type TopicState, topicState } from '../kafkajs-patches/metadata.js';
+import { isMissing, type TopicState, topicState } from '../topic-state.js';
 import { type AnyTopic, topicName } from '../topics.js';
 
-/** `replaced` means that the topic was deleted and made again, so that it has lost its messages. */
+/** `replaced` means that the topic was deleted and recreated, and `grown` that it was given more partitions. */
 export type TopicChange = 'replaced' | 'grown';
 
-const LOOK_INTERVAL_MS = 3000;
-/** Added partitions move keys, and the sinks must have shared the partitions out anew before that happens. */
-const USE_NEW_PARTITIONS_AFTER_MS = 2 * LOOK_INTERVAL_MS;
+const POLL_INTERVAL_MS = 3000;
+/** Using added partitions moves keys. The publisher waits this long so that the sinks rebalance first. */
+const USE_NEW_PARTITIONS_AFTER_MS = 2 * POLL_INTERVAL_MS;
 
-/** A publisher's connection to its topic. It creates the topic if that is missing, and follows its changes. */
+/** A publisher's connection to its topic. It creates the topic if it is missing, and reports changes to it. */
 export class TopicConnection {
   readonly name: string;
   readonly #connection: ClusterConnection;
@@ -31,11 +31,11 @@ export class TopicConnection {
   ) {
     const { config, log, signal } = options;
     this.name = topicName(config, topic);
-    this.#connection = new ClusterConnection(config, log, [this.name], (cluster) => this.#inspect(cluster));
+    this.#connection = new ClusterConnection(config, log, [topic], (cluster) => this.#checkTopic(cluster));
     signal.addEventListener('abort', () => this.#connection.close(), { once: true });
   }
 
-  /** How many partitions to spread the keys over. It is 0 until the first use has succeeded. */
+  /** The number of partitions to publish to. It is 0 until the first connection has succeeded. */
   get partitions(): number {
     return this.#known?.partitions.length ?? 0;
   }
@@ -44,16 +44,16 @@ export class TopicConnection {
     return this.#connection.use(work);
   }
 
-  /** A failure here is not reported. If it matters, the next send meets it too. */
-  async #keepLooking(): Promise<void> {
-    const look = async (cluster: Cluster): Promise<void> => {
+  /** A failed poll is not reported. If the failure matters, the next send fails too and reports it. */
+  async #pollMetadata(): Promise<void> {
+    const poll = async (cluster: Cluster): Promise<void> => {
       await cluster.refreshMetadata();
-      await this.#inspect(cluster);
+      await this.#checkTopic(cluster);
     };
-    await repeatEvery(LOOK_INTERVAL_MS, this.options.signal, () => this.use(look), ignore);
+    await repeatEvery(POLL_INTERVAL_MS, this.options.signal, () => this.use(poll), ignore);
   }
 
-  async #inspect(cluster: Cluster): Promise<void> {
+  async #checkTopic(cluster: Cluster): Promise<void> {
     if (this.#known && isMissing(topicState(cluster, this.name))) {
       this.#missingSinceMs ??= performance.now();
       if (performance.now() < this.#missingSinceMs + RECREATE_AFTER_MS) {
@@ -64,7 +64,7 @@ export class TopicConnection {
     const known = this.#known;
     if (!known) {
       this.#known = state;
-      void this.#keepLooking();
+      void this.#pollMetadata();
     } else if (
       this.#missingSinceMs !== undefined ||
       state.id !== known.id ||

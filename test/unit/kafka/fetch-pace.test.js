@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { FetchPace } from '../../../dist/libs/kafka/kafkajs-patches/fetch-pace.js';
+import { FetchPace } from '../../../dist/libs/kafka/consumer/fetch-pace.js';
 
 const value = Buffer.alloc(1990);
 const MESSAGE_BYTES = 2000;
 const FULL_BYTES = 100 * MESSAGE_BYTES;
 
-/** Reads partitions that each span 60 s, until all are read. Gives the widest spread in time that there was. */
+/** Reads partitions that each span 60 s, until all are read. Returns the largest difference in time between them. */
 function readAll(pace, sizes, isAway = () => false) {
   const read = sizes.map(() => 0);
   const timeOf = (partition, offset) => Math.floor((offset * 60_000) / sizes[partition]);
@@ -18,7 +18,7 @@ function readAll(pace, sizes, isAway = () => false) {
   ) {
     assert.ok(round < 10_000, 'the backlog is never read');
     const asked = sizes.map((_, partition) => ({ partition, maxBytes: FULL_BYTES }));
-    const request = pace.shape({
+    const request = pace.limit({
       topics: [{ topic: 'ticks', partitions: asked.filter((_, at) => !isAway(at, round)) }],
     });
     const partitions = request.topics[0].partitions.map(({ partition, maxBytes }) => {
@@ -38,7 +38,7 @@ function readAll(pace, sizes, isAway = () => false) {
   return { read, widestMs };
 }
 
-test('a quiet partition stays level with a busy one, and all is read', () => {
+test('a quiet partition is read at the same pace as a busy one, and all is read', () => {
   const sizes = [30_000, 10_000, 6000];
   const { read, widestMs } = readAll(new FetchPace('ticks'), sizes);
   assert.deepEqual(read, sizes);
@@ -46,7 +46,7 @@ test('a quiet partition stays level with a busy one, and all is read', () => {
   assert.ok(widestMs <= 1200, String(widestMs));
 });
 
-test('a partition whose broker is away holds the others back only for a moment', (t) => {
+test('a partition whose broker is down slows the others only for a moment', (t) => {
   t.mock.timers.enable({ apis: ['Date'] });
   const isAway = (partition, round) => (t.mock.timers.setTime(round * 100), partition === 0 && round > 3);
   assert.deepEqual(readAll(new FetchPace('ticks'), [30_000, 6000], isAway).read, [400, 6000]);

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { fastRequest, generalRequest } from '../../../dist/libs/kafka/kafkajs-patches/produce-encoder.js';
+import { fastRequest } from '../../../dist/libs/kafka/kafkajs-patches/produce-encoder.js';
 import { NOW_MS } from '../../support/arbitraries.js';
+
+const generalRequest = createRequire(import.meta.url)('kafkajs/src/protocol/requests/produce/v7/request');
 
 const texts = fc.oneof(
   fc.string({ unit: 'binary' }),

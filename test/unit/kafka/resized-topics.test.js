@@ -6,7 +6,7 @@ import { ResizedTopics } from '../../../dist/libs/kafka/consumer/resized-topics.
 const progress = (...pairs) =>
   pairs.map(([next, high], partition) => ({ topic: 'ticks', partition, low: 0, next, high }));
 
-test('a resized topic stays whole until the group has passed where it ended once publishers had followed', () => {
+test('a resized topic needs one consumer until the group has committed all that was published before the switch', () => {
   let nowMs = 0;
   const resized = new ResizedTopics({ uptimeMs: () => nowMs });
   for (const count of [1, 0, 1]) resized.observeCount('ticks', count);
