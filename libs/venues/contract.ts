@@ -1,3 +1,6 @@
+// The contract between a protocol's folder and the rest of Tickwell. A Protocol creates one Adapter for each configured
+// venue, and an Adapter opens one Session for each socket. A Session builds requests and decodes frames. It has no
+// timers and no retries, because libs/capture provides those for every protocol, behind the Connection interface.
 import type { VenueConfig } from '../config/types.js';
 import type { ProtocolSettings } from '../config/venue-settings.js';
 import type { Page } from '../gaps/history-read.js';
@@ -10,44 +13,51 @@ export type { AccountFeed, Feed };
 
 export interface Instrument {
   readonly symbol: string;
-  /** What the venue's requests call it. */
+  /** The instrument's identifier in the venue's requests, which is a number on some venues and the symbol on others. */
   readonly handle: string;
   readonly base?: string;
   readonly quote?: string;
   readonly status?: string;
 }
 
-/** One row from a venue, decoded or not. `id` and `timeMs` place it in its stream, as far as they could be read. */
+/** One row from a venue: either a valid record, or a malformed row that will become a dead letter. */
 export type Item = Decoded | Malformed;
 
-export interface Place {
+/** Says which feed, symbol and account a row belongs to. A malformed row has the labels that could still be read. */
+export interface RowLabels {
   readonly feed: Feed;
   readonly symbol?: string;
   readonly account?: string;
   readonly id?: string;
 }
 
-export interface Decoded extends Place {
+export interface Decoded extends RowLabels {
   readonly kind: 'record';
   readonly timeMs: number;
   readonly record: RecordOf<Feed>;
 }
 
-export interface Malformed extends Place {
+export interface Malformed extends RowLabels {
   readonly kind: 'malformed';
   readonly timeMs?: undefined;
   readonly reason: string;
   readonly payload: string;
-  /** Set if the venue's last list did not have the row's instrument, so that a newer list may make it readable. */
+  /**
+   * Set if the row's instrument was not in the venue's latest instrument list. The caller can then refresh the list and
+   * call `decodeAgain`.
+   */
   readonly unlisted?: { readonly handle: string; readonly decodeAgain: () => Item };
 }
 
-/** Is told that what lies before this time has not been read. */
+/** Called when a read stops early. Nothing before `untilMs` has been read. */
 export type OnUnread = (untilMs: number) => void;
 
 export type HistoryPage = Page<Item>;
 
-/** Narrows account history. A venue is told what it can be told, and the caller still checks every row. */
+/**
+ * Narrows a read of account history. A protocol passes on the filters that its venue supports. Venues ignore some
+ * filters, so the caller still checks every row.
+ */
 export interface AccountFilter {
   readonly user?: string;
   readonly symbol?: string;
@@ -62,41 +72,47 @@ export interface AccountFilter {
 
 export interface HistoryQuery {
   readonly span: Span;
-  /** Helps a venue that is asked by count. */
+  /** How many rows the span probably holds, for venues whose history is requested by count and not by time. */
   readonly expectedRows: number;
   readonly filter?: AccountFilter;
 }
 
-/** How one feed is had from a venue. The subject is an instrument's handle, or an account. */
+/** The calls for one feed, such as ticks or fills. `subject` is an instrument's handle or an account id. */
 export interface FeedCalls {
-  /** Resolves once the venue has confirmed. Subscribing again is harmless, and wakes a stream that has stalled. */
+  /**
+   * Resolves once the venue has confirmed the subscription. It is called again to restart a subscription whose pushes
+   * have stopped, so a repeated call must be harmless.
+   */
   subscribe(subject: string): Promise<void>;
   unsubscribe?(subject: string): Promise<void>;
-  /** It may give rows from outside the span, and its pages in any order. */
+  /** Reads past rows. The pages may come in any order, and may hold rows from outside the span. */
   history?(subject: string, query: HistoryQuery): AsyncIterable<HistoryPage>;
-  /** Set if `history` itself applies a filter's `user`. Elsewhere the user is the account. */
+  /** Set if `history` applies the `user` filter itself. Otherwise the caller compares that filter with the account. */
   readonly knowsUsers?: boolean;
-  /** The present state of orders that were placed at these times, where nothing pushes their changes. */
+  /** Reads the present state of the orders placed at these times. It is for venues that do not push order updates. */
   recheck?(subject: string, placedAtMs: readonly number[]): AsyncIterable<HistoryPage>;
 }
 
-/** A protocol's side of one connection. It has no timers and no retries: those belong to libs/capture. */
+/** The protocol's half of one socket: it routes incoming frames, and offers the venue's calls. */
 export interface Session {
-  /** Takes any text. If it throws all the same, the frame becomes a dead letter. */
+  /**
+   * Handles one incoming frame. It throws BadInput for a frame that it cannot read. The connection then turns the frame
+   * into a dead letter and stays open.
+   */
   receive(frame: string, nowMs: number): void;
-  /** The key of the request that a frame answers, as far as the start of a frame that is too large to read shows it. */
+  /** Finds the key of the request that an oversized frame answers, without parsing the whole frame. */
   keyOf?(frame: string): string | undefined;
-  /** Only called if there are credentials. Throws LoginRefused if trying again could lock the account. */
+  /** Called only if the venue has credentials. Throws LoginRefused if another attempt could lock the account. */
   login?(): Promise<void>;
   ping(): Promise<void>;
-  /** Throws NoInstrumentList if the venue has none, but takes symbols by name. */
+  /** Throws NoInstrumentList if the venue has no list. The configured symbols are then used as they are written. */
   instruments(): Promise<Instrument[]>;
   readonly feeds: { readonly [Name in Feed]?: FeedCalls };
-  /** It may give candles from outside the span. */
+  /** Reads the venue's own one-minute candles. The result may hold candles from outside the span. */
   candles?(instrument: Instrument, span: Span, onUnread?: OnUnread): AsyncIterable<VenueBar[]>;
-  /** Daily statistics of the whole venue, for the days that it gives unasked and those that start in the span. */
+  /** Reads the venue's daily statistics: the days that it returns by default, and each day that starts in the span. */
   summaries?(span?: Span, onUnread?: OnUnread): Promise<Item[]>;
-  /** The latest state of one order, looked for within the span if the venue must be searched. */
+  /** Finds the latest state of one order. A venue that has no call for a single order is searched within the span. */
   order?(account: string, instrument: Instrument, id: string, span: Span): Promise<Order | undefined>;
   readonly reports?: {
     list(): Promise<string[]>;
@@ -104,81 +120,96 @@ export interface Session {
   };
 }
 
+/** A request that is sent over the socket. */
 export interface Request<Result> {
-  /** For messages. */
+  /** The call's name in error messages. */
   readonly name: string;
-  /** What `Connection.handleReply` will be called with. Requests with the same key wait for one another. */
+  /** The key that the session passes to `handleReply` with the reply. Requests that share a key are sent one by one. */
   readonly key: string;
   readonly text: string;
-  /** Reads each reply the moment it arrives, and gives undefined while more are to come. */
+  /** Called with each reply as it arrives, before the next frame is read. Returns undefined if more replies follow. */
   readonly read: (reply: unknown) => Result | undefined;
-  /** A ping counts against the rate limit, but must not wait behind it. */
+  /** Set for pings, which count against the rate limit but are sent without waiting for it. */
   readonly urgent?: boolean;
-  /** Set where a late reply could be taken for the next request's. */
+  /** Closes the socket on a timeout. Set it if a late reply could be mistaken for the reply to the next request. */
   readonly closesOnTimeout?: boolean;
 }
 
+/** A request that is sent by HTTP POST. */
 export interface Post {
   readonly name: string;
   readonly url: string;
-  /** Called when the rate limit lets the request go, so that a signature is fresh. */
+  /** Called just before sending, so that a signature cannot expire while the request waits for the rate limit. */
   readonly body: () => string;
-  /** How many requests it counts as: of the venue's limit, or of a separate one. */
+  /** How much of the rate limit the request uses. That is `limit` if one is given, and otherwise the venue's. */
   readonly cost: number;
   readonly limit?: { readonly name: string; readonly perSecond: number };
 }
 
 /** What a session may do with its connection. */
 export interface Connection {
-  /** Sends under the rate limit, and rejects when the connection ends, or with Unanswered when a reply is overdue. */
+  /** Sends a request under the rate limit. Rejects if the connection ends, or with Unanswered on a timeout. */
   request<Result>(request: Request<Result>): Promise<Result>;
-  /** Hands a reply to the request that waits under the key, if one does. */
+  /** Passes a reply to the pending request with this key. The reply is dropped if there is no such request. */
   handleReply(key: string, reply: unknown): void;
-  /** An HTTP request under the same limits. It waits out a 429, and rejects with Unavailable if there is no answer. */
+  /**
+   * Sends an HTTP request under the rate limit. It retries a 429, and rejects with Unavailable if there is no answer.
+   */
   post(post: Post): Promise<{ readonly status: number; readonly text: string }>;
   /** A WebSocket ping, for protocols without one of their own. */
   ping(): Promise<void>;
   /** Stops reading the socket, until the function that it returns is called. */
   pause(): () => void;
-  /** Passes on rows that arrived unasked, or as the snapshot of a subscription. */
+  /** Passes on rows that the venue pushed, or the snapshot that came with a subscription. */
   deliver(items: readonly Item[], isSnapshot?: boolean): void;
   close(reason: Error): void;
 }
 
-/** Decides where a broken frame goes: to the public dead letters, or to those of the accounts. */
-export type FrameContent = 'public' | 'account';
+/** What a protocol can tell about a frame that could not be read. */
+export interface FrameContent {
+  /** Whether the frame goes to the public dead-letter topic. Otherwise it goes to the account dead letters. */
+  readonly isPublic: boolean;
+  /** The text that the dead letter keeps: the frame without anything secret or personal. */
+  readonly payload: string;
+}
 
-/** One entry of the registry: a protocol's settings, and the way from a venue's configuration to its adapter. */
+/** One entry of the registry: a protocol's settings, and a factory for its adapters. */
 export interface Protocol<Config extends VenueConfig = VenueConfig> extends ProtocolSettings<Config> {
   createAdapter(config: Config): Adapter;
 }
 
-/** One configured venue. It may keep what it has learnt across its connections. */
+/** One configured venue. It says what the venue can do, and holds any state that the venue's sessions share. */
 export interface Adapter {
   /** Whether each symbol's trade ids rise by exactly one. */
   readonly consecutiveIds: boolean;
-  /** What is collected of each symbol, and of each account. */
+  /** The feeds that are collected for each symbol, and those that are collected for each account. */
   readonly marketFeeds: readonly Feed[];
   readonly accountFeeds: readonly AccountFeed[];
-  /** Whether its rows name an instrument by a number, so that `reread` needs a session to have listed them. */
+  /** Set if rows identify their instrument by number, so that a session must list the instruments before `reread`. */
   readonly rereadNeedsInstruments: boolean;
-  /** Whether reading candles may take up one of a socket's subscriptions for a moment. */
+  /** Set if reading candles can briefly use one of a socket's limited subscriptions. */
   readonly candlesNeedSubscription?: boolean;
   /** Set if its sessions have `reports`. */
   readonly hasReports?: boolean;
-  /** Set if its sessions have `order`: the accounts to ask by default, and whether only the given span is searched. */
+  /**
+   * Set if its sessions have `order`. It gives the accounts to ask by default, and says whether the lookup is limited
+   * to the given span.
+   */
   readonly orderLookup?: { readonly accounts: readonly string[]; readonly searchesSpan: boolean };
-  /** Guesses what a frame that could not be read was about. Without this, every such frame counts as an account's. */
+  /**
+   * Decides whether an unreadable frame is public, and what may be kept of it. Without this function, every such frame
+   * goes to the account dead letters and its text is withheld.
+   */
   readonly classifyFrame?: (frame: string) => FrameContent;
-  open(wire: Connection): Session;
-  /** Reads the payload of one of its own dead letters again, as one row. Throws BadInput if it cannot be one. */
+  open(connection: Connection): Session;
+  /** Decodes a dead letter's payload again, for `dead-letters retry`. Throws BadInput if it is not a single row. */
   reread(letter: DeadLetter, nowMs: number): Item;
 }
 
 /** The venue understood a request and said no. */
 export class Refused extends Error {
   override readonly name: string = 'Refused';
-  /** Set if the venue's words do not show whether the same request would be refused again. */
+  /** Set if the venue's answer does not show whether the refusal is permanent, so that a retry may succeed. */
   readonly mayPass: boolean;
 
   constructor(message: string, { mayPass = false }: { mayPass?: boolean } = {}) {
@@ -192,8 +223,10 @@ export class Unsupported extends Refused {
   override readonly name: string = 'Unsupported';
 }
 
+/** The venue has no call that lists its instruments. */
 export class NoInstrumentList extends Unsupported {}
 
+/** The venue rejected the credentials. The login is not retried, because repeated attempts can lock the user. */
 export class LoginRefused extends Refused {
   override readonly name: string = 'LoginRefused';
 
@@ -211,7 +244,7 @@ export class Unanswered extends Error {
   override readonly name: string = 'Unanswered';
 }
 
-/** The venue cannot answer just now, which says nothing about what it holds. */
+/** A transient failure, such as a server error. It says nothing about which data the venue has. */
 export class Unavailable extends Error {
   override readonly name: string = 'Unavailable';
 }

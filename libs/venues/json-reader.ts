@@ -1,12 +1,13 @@
-// lossless-json's parser has no limits, and builds strings a character at a time, at some 30 bytes for each. A frame of
-// a few megabytes would then take hundreds. This reader leaves strings to JSON.parse, and counts what it builds.
+// A JSON parser that gives the source text of each number, and limits how much it builds. lossless-json's own parser
+// has no limits, and it builds strings one character at a time, at about 30 bytes each, so a frame of a few megabytes
+// would take hundreds. This parser leaves strings to JSON.parse.
 import { isDeepStrictEqual } from 'node:util';
 import { BadInput } from '../market/bad-input.js';
 
-/** The largest answer that is ever asked for, 100,000 trades, has 1.2 million values. */
-const MOST_VALUES = 1_500_000;
-const MOST_MEMBERS = 200_000;
-const MOST_LEVELS = 64;
+/** The largest answer that Tickwell requests, 100,000 trades, has 1.2 million values. */
+const MAX_VALUES = 1_500_000;
+const MAX_MEMBERS = 200_000;
+const MAX_DEPTH = 64;
 
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const KEYWORDS = [
@@ -15,7 +16,7 @@ const KEYWORDS = [
   ['null', null],
 ] as const;
 
-/** Input that may be well formed, but is more than is read at once. */
+/** The input exceeds a size limit, although it may be well formed. */
 export class TooLarge extends BadInput {}
 
 /**
@@ -48,7 +49,7 @@ class Reader {
   }
 
   #value(level: number): unknown {
-    this.#limit(++this.#values, MOST_VALUES, 'values');
+    this.#limit(++this.#values, MAX_VALUES, 'values');
     const first = this.#peek();
     if (first === '"') return this.#string();
     if (first === '[') return this.#array(level + 1);
@@ -72,9 +73,9 @@ class Reader {
     this.#members(level, '}', () => {
       if (this.#peek() !== '"') throw new SyntaxError();
       const key = this.#string();
-      if (!this.#takes(':')) throw new SyntaxError();
+      if (!this.#consume(':')) throw new SyntaxError();
       const value = this.#value(level);
-      // A row with two prices has none that can be trusted.
+      // A key that is repeated with another value is rejected, because neither value can be trusted.
       if (Object.hasOwn(fields, key) && !isDeepStrictEqual(fields[key], value)) throw new SyntaxError();
       // Assigning to `__proto__` would set the prototype instead of adding a field.
       if (key !== '__proto__') fields[key] = value;
@@ -84,15 +85,15 @@ class Reader {
   }
 
   #members(level: number, closer: string, readMember: () => void): void {
-    this.#limit(level, MOST_LEVELS, 'levels of nesting');
+    this.#limit(level, MAX_DEPTH, 'levels of nesting');
     this.#at++;
-    if (this.#takes(closer)) return;
+    if (this.#consume(closer)) return;
     let count = 0;
     do {
-      this.#limit(++count, MOST_MEMBERS, 'values in one list or object');
+      this.#limit(++count, MAX_MEMBERS, 'values in one list or object');
       readMember();
-    } while (this.#takes(','));
-    if (!this.#takes(closer)) throw new SyntaxError();
+    } while (this.#consume(','));
+    if (!this.#consume(closer)) throw new SyntaxError();
   }
 
   #string(): string {
@@ -111,13 +112,13 @@ class Reader {
     return next;
   }
 
-  #takes(character: string): boolean {
+  #consume(character: string): boolean {
     if (this.#peek() !== character) return false;
     this.#at++;
     return true;
   }
 
-  #limit(count: number, most: number, what: string): void {
-    if (count > most) throw new TooLarge(`${this.subject} has more than ${most.toLocaleString('en')} ${what}`);
+  #limit(count: number, max: number, what: string): void {
+    if (count > max) throw new TooLarge(`${this.subject} has more than ${max.toLocaleString('en')} ${what}`);
   }
 }

@@ -1,66 +1,79 @@
-// What is kept of a venue's bad rows, broken frames and errors: enough to read them again, and nothing private.
+// Turns bad rows and unreadable frames into dead letters, which keep enough to be decoded again and nothing secret.
+// Each protocol says in its own privacy.ts what is private.
 import { stringify } from 'lossless-json';
 import { BadInput } from '../market/bad-input.js';
 import { describeError } from '../runtime/errors.js';
-import type { Decoded, FrameContent, Item, Malformed, Place } from './contract.js';
+import type { Decoded, FrameContent, Item, Malformed, RowLabels } from './contract.js';
 import { textOf } from './json.js';
 
-const SIGNS_OF_LOGIN = /Authenticate|SessionToken|"login"|"pass"|"attr"|2fa"/i;
-/** FI writes a frame's type last, so one that is cut short is known only by its fields. */
-const SIGNS_OF_ACCOUNT = new RegExp(
-  [
-    'Order(Trade|State)Event|OrderId|TransactionEvent|Account|GetTradesHistory',
-    'refno|"(sale|order|position|querytrade|query\\w*orders?|getreportfile|getavailablereports)"',
-    '"(userid|filename|curpos|liveqty|updtime|trdtime)"',
-  ].join('|'),
-  'i',
-);
-/** AlphaPoint's rows name their user, often by e-mail address. FI's count of rows would make each read a new letter. */
-const KEYS_LEFT_OUT = /^(UserName|AccountName|Email|rec_no)$/i;
-const PERSONAL_VALUES = /((?:UserName|AccountName|Email)\\?"\s*:\s*\\?")[^"]*/gi;
-/** A signature, an encrypted password, or an e-mail address. A wallet's address is shorter. */
+/** Matches a signature, an encrypted password or an e-mail address. A wallet address is too short to match. */
 const ECHOED_SECRETS = /[\w+/=]{48,}|[\w.+-]+@[\w.-]+/g;
-const LONGEST_ERROR_TEXT = 300;
+const MAX_ERROR_LENGTH = 300;
 
-/** A venue's words for a failure, fit for a message: they can repeat the request. */
+/** Makes a venue's error text safe to log. Venues sometimes repeat the request in it, with its secrets. */
 export function errorTextOf(value: unknown): string | undefined {
-  const start = textOf(value)?.slice(0, 4 * LONGEST_ERROR_TEXT);
-  return start?.replace(ECHOED_SECRETS, '(withheld)').slice(0, LONGEST_ERROR_TEXT);
+  const start = textOf(value)?.slice(0, 4 * MAX_ERROR_LENGTH);
+  return start?.replace(ECHOED_SECRETS, '(withheld)').slice(0, MAX_ERROR_LENGTH);
 }
 
-/** Decodes one row. If that throws, the row becomes a malformed item, and its neighbours are unharmed. */
-export function decodeRow(row: unknown, place: Place, decode: () => Decoded): Item {
+/**
+ * Decodes one row. If `decode` throws, only this row becomes a malformed item, and the rest of its frame is unaffected.
+ * @param omittedKeys Matches the row's keys that a dead letter must not keep.
+ */
+export function decodeRow(row: unknown, labels: RowLabels, decode: () => Decoded, omittedKeys?: RegExp): Item {
   try {
     return decode();
   } catch (error) {
-    return malformedRow(row, place, error);
+    return malformedRow(row, labels, error, omittedKeys);
   }
 }
 
-export function malformedRow(row: unknown, place: Place, error: unknown): Malformed {
-  return { kind: 'malformed', ...place, reason: reasonOf(error), payload: sourceOf(row) };
+/** Returns a `decodeRow` that always omits these keys, for all of a protocol's decoders to use. */
+export function decodeRowOmitting(omittedKeys: RegExp): typeof decodeRow {
+  return (row, labels, decode) => decodeRow(row, labels, decode, omittedKeys);
 }
 
-/** A dead letter's reason. Any error but BadInput is a fault of our own, which still costs only the one row or frame. */
+export function malformedRow(row: unknown, labels: RowLabels, error: unknown, omittedKeys?: RegExp): Malformed {
+  return { kind: 'malformed', ...labels, reason: reasonOf(error), payload: toJson(row, omittedKeys) };
+}
+
+/** Returns a dead letter's reason. Any error other than BadInput is a bug in Tickwell, and the reason says so. */
 export function reasonOf(error: unknown): string {
   return error instanceof BadInput
     ? error.message
     : `Tickwell failed on it: ${errorTextOf(describeError(error)) ?? ''}`;
 }
 
-/** What a broken frame held can only be guessed. Any sign of an account keeps it off the public topics. */
-export function classifyByWords(frame: string): FrameContent {
-  return SIGNS_OF_ACCOUNT.test(frame) ? 'account' : 'public';
+/** A broken frame cannot be parsed, so a protocol recognises its private frames by words in their text. */
+export interface PrivateWords {
+  /** Matches a frame that may hold an account's data. Such a frame stays off the public dead-letter topic. */
+  readonly account: RegExp;
+  /** Matches a frame that may answer a login. None of its text is kept, because it can hold a session token. */
+  readonly login: RegExp;
+  /** Matches, with the `g` flag, each personal value. Its first group captures the key, which is kept. */
+  readonly personalValues?: RegExp;
 }
 
-export function malformedFrame(frame: string, reason: string, content: FrameContent = 'account'): Malformed {
-  const payload = SIGNS_OF_LOGIN.test(frame)
-    ? '(withheld: it looks like the answer to a login)'
-    : frame.replace(PERSONAL_VALUES, '$1');
-  return { kind: 'malformed', feed: content === 'public' ? 'ticks' : 'fills', reason, payload };
+/** Builds an adapter's `classifyFrame`. */
+export function classifyByWords({ account, login, personalValues }: PrivateWords): (frame: string) => FrameContent {
+  return (frame) => {
+    const isPublic = !account.test(frame);
+    if (login.test(frame)) return { isPublic, payload: '(withheld: it looks like the answer to a login)' };
+    return { isPublic, payload: personalValues ? frame.replace(personalValues, '$1') : frame };
+  };
 }
 
-/** Leaves out the rows that `decode` finds bad. For lists of which a missing row is no loss of data. */
+/**
+ * Turns an unreadable frame into a malformed item. Without `content`, the frame could be anything, even the answer to a
+ * login, so it counts as private and only its length is kept.
+ */
+export function malformedFrame(frame: string, reason: string, content?: FrameContent): Malformed {
+  const payload = content?.payload ?? `(withheld: ${frame.length} characters that may be private)`;
+  // The feed selects the dead-letter topic.
+  return { kind: 'malformed', feed: content?.isPublic ? 'ticks' : 'fills', reason, payload };
+}
+
+/** Decodes rows and skips the bad ones, with no dead letter. It is for candles, where a missing row loses no trade. */
 export function readableRows<Row>(rows: readonly unknown[], decode: (row: unknown) => Row): Row[] {
   return rows.flatMap((row) => {
     try {
@@ -71,9 +84,9 @@ export function readableRows<Row>(rows: readonly unknown[], decode: (row: unknow
   });
 }
 
-function sourceOf(row: unknown): string {
+function toJson(row: unknown, omittedKeys: RegExp | undefined): string {
   try {
-    return stringify(row, (key, value) => (KEYS_LEFT_OUT.test(key) ? undefined : value)) ?? '';
+    return stringify(row, (key, value) => (omittedKeys?.test(key) ? undefined : value)) ?? '';
   } catch {
     return '(a row that cannot be written out again)';
   }

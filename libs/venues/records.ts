@@ -1,20 +1,24 @@
+// The last step of every protocol's decoders: these functions validate a record and wrap it in an item.
 import { type Fill, fillStreamId, type Order } from '../market/account-records.js';
 import { BadInput } from '../market/bad-input.js';
 import { isPositive } from '../market/decimal.js';
 import { readRecord } from '../market/read-record.js';
-import { EARLIEST_TRADE_MS } from '../market/tick.js';
+import type { Tick } from '../market/records.js';
+import { EARLIEST_TRADE_MS, readTick } from '../market/tick.js';
 import { DAY_MS } from '../market/time.js';
 import type { Decoded } from './contract.js';
-import { asText, decimalOf, textOf } from './json.js';
+import { asText, decimalOf, textOf, type Unchecked } from './json.js';
 
-export interface AccountContext {
+/** What a decoder needs to know beyond the row itself. */
+export interface TradeContext {
   readonly venue: string;
-  readonly account: string;
-  readonly origin: Fill['origin'];
+  readonly origin: Tick['origin'];
   readonly nowMs: number;
 }
 
-type Unchecked<Row> = { readonly [Field in keyof Row]?: unknown };
+export interface AccountContext extends TradeContext {
+  readonly account: string;
+}
 
 const SIDES: Record<string, Fill['side']> = {
   b: 'buy',
@@ -25,21 +29,28 @@ const SIDES: Record<string, Fill['side']> = {
   short: 'sell',
 };
 
-/** Checks a fill, with the fields that every venue's has, and makes it an item. Throws BadInput. */
+/** Validates a public trade. Throws BadInput. */
+export function toTick(fields: Unchecked<Tick>, nowMs: number): Decoded {
+  const record = readTick(fields, nowMs);
+  const { symbol, tradeId: id, tradedAtMs: timeMs } = record;
+  return { kind: 'record', feed: 'ticks', symbol, id, timeMs, record };
+}
+
+/** Adds the context to a fill and validates it. Throws BadInput. */
 export function toFill(fields: Unchecked<Fill>, context: AccountContext): Decoded {
   const record = readRecord('fills', withContext(fields, context), context.nowMs);
   const { symbol, account, filledAtMs: timeMs } = record;
   if (!isPositive(record.price) || !isPositive(record.quantity))
     throw new BadInput('price or quantity is not above zero');
-  requireLikelyTime(timeMs, context.nowMs);
+  requirePlausibleTime(timeMs, context.nowMs);
   return { kind: 'record', feed: 'fills', symbol, account, id: fillStreamId(record), timeMs, record };
 }
 
-/** As `toFill`, for one state of an order. */
+/** Adds the context to one state of an order and validates it. Throws BadInput. */
 export function toOrder(fields: Unchecked<Order>, context: AccountContext): Decoded {
   const record = readRecord('orders', withContext(fields, context), context.nowMs);
   const { symbol, account, orderId, status, filledQuantity, updatedAtMs: timeMs } = record;
-  requireLikelyTime(timeMs, context.nowMs);
+  requirePlausibleTime(timeMs, context.nowMs);
   const id = [orderId, status, filledQuantity, timeMs].join('/');
   return { kind: 'record', feed: 'orders', symbol, account, id, timeMs, record };
 }
@@ -49,7 +60,7 @@ export function sideOf(word: string | undefined): Fill['side'] {
   return Object.hasOwn(SIDES, key) ? SIDES[key] : undefined;
 }
 
-/** Nothing for a field that is absent or empty. Throws BadInput for one that is there and is no number. */
+/** Returns undefined for an absent or empty field. Throws BadInput for any other value that is not a number. */
 export function optionalDecimal(field: string, value: unknown): string | undefined {
   return value === undefined || value === null || value === '' ? undefined : decimalOf(field, value);
 }
@@ -68,7 +79,7 @@ export function optionalFlag(value: unknown): boolean | undefined {
   return textOf(value) === undefined ? undefined : textOf(value) === '1';
 }
 
-export function requireLikelyTime(timeMs: number, nowMs: number): void {
+export function requirePlausibleTime(timeMs: number, nowMs: number): void {
   if (timeMs < EARLIEST_TRADE_MS) throw new BadInput(`its time, ${timeMs}, is before 2000`);
   if (timeMs > nowMs + DAY_MS) throw new BadInput(`its time, ${timeMs}, is more than a day ahead`);
 }

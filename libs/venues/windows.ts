@@ -1,10 +1,12 @@
+// Reads a long span of history through a venue's call that returns only a limited number of rows.
 import type { VenueBar } from '../market/records.js';
 import { MINUTE_MS, type Span } from '../market/time.js';
 import type { HistoryPage, Item, OnUnread } from './contract.js';
 
 /**
- * Reads a span, oldest first, from a call that takes a window of time and silently stops at `rowCap` rows. A full
- * window is halved, and the windows grow again where rows are sparse. A full millisecond cannot be split.
+ * Reads a span, oldest first, through a call that takes a time window and silently stops at `rowCap` rows. A full
+ * window is halved and read again, and windows grow again where rows are sparse. A window of one millisecond cannot be
+ * split, so if it is full it is reported as unreadable.
  */
 export async function* readInWindows(
   span: Span,
@@ -20,7 +22,7 @@ export async function* readInWindows(
     const items = await read(window);
     const isFull = items.length >= rowCap;
     if (isFull && lengthMs > 1) {
-      // A span can reach far past the newest row, and halving that emptiness would only waste requests.
+      // The span can end long after the newest row. Halving only the part that has rows saves requests.
       const lastMs = items.reduce((latest, { timeMs = fromMs }) => Math.max(latest, timeMs), fromMs);
       newestMs = Math.max(newestMs, lastMs);
       lengthMs = Math.ceil(Math.min(lengthMs, lastMs - fromMs + 1) / 2);
@@ -34,21 +36,21 @@ export async function* readInWindows(
 }
 
 const CANDLES_PER_REQUEST = 500;
-/** A venue may leave out the minutes without trades, so one empty window is not yet the start of its history. */
-const EMPTY_WINDOWS_AT_START = 6;
+/** A venue may omit minutes without trades, so it takes several empty windows to show that its history has ended. */
+const MAX_EMPTY_WINDOWS = 6;
 
 /**
- * Reads a span of one-minute candles, newest first, in requests below any known cap, until the venue seems to have no
- * more. A long idle stretch looks the same, so `onUnread` is told where the reading stopped.
+ * Reads one-minute candles, newest first, in requests that are smaller than any known row cap. It stops when the venue
+ * seems to have no older candles. A long idle period looks the same, so it reports the stop to `onUnread`.
  */
 export async function* readCandlesBackwards(
   span: Span,
   onUnread: OnUnread | undefined,
-  read: (window: Span, most: number) => Promise<VenueBar[]>,
+  read: (window: Span, limit: number) => Promise<VenueBar[]>,
 ): AsyncGenerator<VenueBar[]> {
   const lengthMs = CANDLES_PER_REQUEST * MINUTE_MS;
   let { untilMs } = span;
-  for (let empty = 0; untilMs >= span.fromMs && empty < EMPTY_WINDOWS_AT_START; untilMs -= lengthMs) {
+  for (let empty = 0; untilMs >= span.fromMs && empty < MAX_EMPTY_WINDOWS; untilMs -= lengthMs) {
     const fromMs = Math.max(span.fromMs, untilMs - lengthMs + 1);
     const candles = await read({ fromMs, untilMs }, 2 * CANDLES_PER_REQUEST);
     const inside = candles.filter(({ startMs }) => startMs >= fromMs && startMs <= untilMs);

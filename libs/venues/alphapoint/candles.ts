@@ -4,15 +4,19 @@ import { ignore } from '../../runtime/errors.js';
 import { type Instrument, type OnUnread, Refused, Unavailable } from '../contract.js';
 import { readCandlesBackwards } from '../windows.js';
 import { decodeCandles } from './decode.js';
-import { type Caller, CallFailed, ignoreRefusal, subscribeAfresh } from './frames.js';
+import { type Caller, CallFailed, ignoreRefusal, subscribeWithSnapshot, toJson } from './frames.js';
+import type { InstrumentRequest } from './messages.js';
 import type { AlphaPointConfig } from './settings.js';
 
-const MOST_CANDLES = 5000;
+const MAX_CANDLES = 5000;
 
-/** NDAX has answered GetTickerHistory with nothing at all, while the snapshot of SubscribeTicker held the candles. */
+/**
+ * Reads candles with GetTickerHistory. NDAX has answered that call with an empty payload, so the fallback is the
+ * snapshot that comes with SubscribeTicker.
+ */
 export class Candles {
   #hasTickerHistory = true;
-  /** The instrument whose ticker may still take up one of the socket's subscriptions. */
+  /** The instrument whose ticker may still be subscribed, which would use one of the socket's limited subscriptions. */
   #subscribed: Instrument | undefined;
 
   constructor(
@@ -23,46 +27,51 @@ export class Candles {
   async *read(instrument: Instrument, span: Span, onUnread?: OnUnread): AsyncGenerator<VenueBar[]> {
     if (this.#hasTickerHistory) {
       try {
-        // Whether the bounds are inclusive is not known, so they reach a minute further.
-        yield* readCandlesBackwards(span, onUnread, ({ fromMs, untilMs }) => {
-          const dates = `"FromDate":"${dateOf(fromMs - MINUTE_MS)}","ToDate":"${dateOf(untilMs + MINUTE_MS)}"`;
-          return this.#ask('GetTickerHistory', instrument, dates);
+        // The vendor does not say whether the bounds are inclusive, so each is widened by a minute.
+        yield* readCandlesBackwards(span, onUnread, async ({ fromMs, untilMs }) => {
+          const [FromDate, ToDate] = [dateOf(fromMs - MINUTE_MS), dateOf(untilMs + MINUTE_MS)];
+          const request = { ...this.#request(instrument), Interval: 60, FromDate, ToDate };
+          return this.#decode(await this.caller.list('GetTickerHistory', toJson(request)), instrument);
         });
         return;
       } catch (error) {
         if (!(error instanceof Refused || error instanceof Unavailable)) throw error;
+        // A failure with an error code may be transient, so the call is tried again next time.
         this.#hasTickerHistory = error instanceof CallFailed || error instanceof Unavailable;
       }
     }
-    const count = Math.min(MOST_CANDLES, Math.ceil((Date.now() - span.fromMs) / MINUTE_MS) + 1);
+    const count = Math.min(MAX_CANDLES, Math.ceil((Date.now() - span.fromMs) / MINUTE_MS) + 1);
     const candles = await this.#snapshot(instrument, count);
-    // Idle minutes have candles too, so a later start means that the snapshot has been cut.
+    // AlphaPoint has candles for idle minutes too, so a first candle after the span's start shows a truncated snapshot.
     const firstMs = candles.reduce((earliest, { startMs }) => Math.min(earliest, startMs), span.untilMs);
     if (firstMs > span.fromMs) onUnread?.(firstMs);
     yield candles;
   }
 
-  /** A subscription that got no answer may have been made all the same, so it is ended before the next. */
+  /** A request that timed out may still have subscribed, so any earlier subscription is ended first. */
   async #snapshot(instrument: Instrument, count: number): Promise<VenueBar[]> {
     if (this.#subscribed) await this.#unsubscribe(this.#subscribed);
-    const subscribe = (): Promise<VenueBar[]> => {
+    const subscribe = async (): Promise<VenueBar[]> => {
       this.#subscribed = instrument;
-      return this.#ask('SubscribeTicker', instrument, `"IncludeLastCount":${count}`);
+      const request = { ...this.#request(instrument), Interval: 60, IncludeLastCount: count };
+      return this.#decode(await this.caller.list('SubscribeTicker', toJson(request)), instrument);
     };
-    const candles = await subscribeAfresh(subscribe, () => this.#unsubscribe(instrument));
+    const candles = await subscribeWithSnapshot(subscribe, () => this.#unsubscribe(instrument));
     await this.#unsubscribe(instrument).catch(ignore);
     return candles;
   }
 
-  async #unsubscribe({ handle }: Instrument): Promise<void> {
-    const payload = `{"OMSId":${this.config.omsId},"InstrumentId":${handle}}`;
-    await this.caller.call('UnsubscribeTicker', payload, () => true).catch(ignoreRefusal);
+  async #unsubscribe(instrument: Instrument): Promise<void> {
+    await this.caller.call('UnsubscribeTicker', toJson(this.#request(instrument)), () => true).catch(ignoreRefusal);
     this.#subscribed = undefined;
   }
 
-  async #ask(call: string, { handle, symbol }: Instrument, more: string): Promise<VenueBar[]> {
-    const payload = `{"OMSId":${this.config.omsId},"InstrumentId":${handle},"Interval":60,${more}}`;
-    return decodeCandles(await this.caller.list(call, payload), { venue: this.config.name, symbol }, Date.now());
+  #request({ handle }: Instrument): InstrumentRequest {
+    return { OMSId: this.config.omsId, InstrumentId: BigInt(handle) };
+  }
+
+  #decode(rows: readonly unknown[], { symbol }: Instrument): VenueBar[] {
+    return decodeCandles(rows, { venue: this.config.name, symbol }, Date.now());
   }
 }
 

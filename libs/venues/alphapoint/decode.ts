@@ -1,35 +1,39 @@
+// Decodes AlphaPoint's public rows: trades, instruments and candles.
+/* eslint-disable @typescript-eslint/no-generated-empty-object-type -- It takes a generic mapped type for `{}`. */
 import { BadInput, quote } from '../../market/bad-input.js';
 import { readRecord } from '../../market/read-record.js';
 import type { Tick, VenueBar } from '../../market/records.js';
-import { readTick } from '../../market/tick.js';
 import { MINUTE_MS } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import type { Instrument, Item } from '../contract.js';
-import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf } from '../json.js';
-import { decodeRow, readableRows } from '../malformed.js';
+import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf, type Unchecked } from '../json.js';
+import { readableRows } from '../malformed.js';
+import { toTick, type TradeContext } from '../records.js';
+import type { CandleRow, InstrumentRow, TradeRow } from './messages.js';
+import { decodeRow } from './privacy.js';
 
-export interface TradeContext {
-  readonly venue: string;
+export interface SymbolLookup {
   readonly symbolOf: (instrumentId: string) => string | undefined;
-  readonly origin: Tick['origin'];
-  readonly nowMs: number;
 }
+
+export type LowerCased<Message> = { readonly [Field in keyof Message & string as Lowercase<Field>]?: unknown };
 
 export const DIRECTIONS: readonly Tick['direction'][] = ['unchanged', 'up', 'down'];
 export const SIDES: readonly Tick['side'][] = ['buy', 'sell'];
 const SESSION_STATES = ['Unknown', 'Running', 'Paused', 'Stopped', 'Starting', 'RunningPostOnly'];
 
 /** Gateways differ in the letter case of their keys, so they are read in lower case. */
-export function fieldsOf(value: unknown): Record<string, unknown> {
+export function lowerCaseFields<Message>(value: unknown): LowerCased<Message> {
   if (!isRecord(value)) return {};
-  return Object.fromEntries(Object.entries(value).map(([key, field]) => [key.toLowerCase(), field]));
+  const entries = Object.entries(value).map(([key, field]) => [key.toLowerCase(), field]);
+  return Object.fromEntries(entries) as LowerCased<Message>;
 }
 
-/** A trade is an array in every capture, and an object keyed 0 to 10 in the documentation. Both are read by index. */
-export function decodeTrade(row: unknown, context: TradeContext): Item {
+/** Gateways send a trade as an array, but the documentation shows an object keyed 0 to 10. Indexing reads both. */
+export function decodeTrade(row: unknown, context: TradeContext & SymbolLookup): Item {
   const { venue, symbolOf, origin, nowMs } = context;
   const isRow = Array.isArray(row) || isRecord(row);
-  const cells = (isRow ? row : []) as Record<number, unknown>;
+  const cells = cellsOf<TradeRow>(row);
   const { 0: tradeId, 1: instrumentId, 2: quantity, 3: price, 4: order1, 5: order2, 6: time } = cells;
   const { 7: direction, 8: takerSide, 9: blockTrade, 10: clientOrderId } = cells;
   const handle = textOf(instrumentId);
@@ -38,7 +42,7 @@ export function decodeTrade(row: unknown, context: TradeContext): Item {
     if (!isRow) throw new BadInput(`a trade must be an array or an object, not ${quote(asText(row))}`);
     if (symbol === undefined)
       throw new BadInput(`instrument ${quote(asText(instrumentId))} is not in the venue's list`);
-    const record = readTick(
+    return toTick(
       {
         venue,
         symbol,
@@ -57,13 +61,12 @@ export function decodeTrade(row: unknown, context: TradeContext): Item {
       },
       nowMs,
     );
-    return { kind: 'record', feed: 'ticks', symbol, id: record.tradeId, timeMs: record.tradedAtMs, record };
   });
   if (item.kind === 'record' || symbol !== undefined || handle === undefined) return item;
   return { ...item, unlisted: { handle, decodeAgain: () => decodeTrade(row, context) } };
 }
 
-/** Whether the row has the form of a public trade: plain cells by position. An account's rows have named fields. */
+/** Tells a public trade, which has plain values by position, from an account's fill, which has named fields. */
 export function isPublicRow(row: unknown): boolean {
   const cells = Array.isArray(row) || isRecord(row) ? Object.entries<unknown>(row) : [];
   return cells.length > 0 && cells.every(([key, cell]) => /^\d+$/.test(key) && !Array.isArray(cell) && !isRecord(cell));
@@ -71,7 +74,13 @@ export function isPublicRow(row: unknown): boolean {
 
 export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
   return rows.flatMap((row) => {
-    const { instrumentid, symbol: name, product1symbol, product2symbol, sessionstatus } = fieldsOf(row);
+    const {
+      instrumentid,
+      symbol: name,
+      product1symbol,
+      product2symbol,
+      sessionstatus,
+    } = lowerCaseFields<InstrumentRow>(row);
     const [handle, symbol] = [textOf(instrumentid), nameOf(name)];
     if (handle === undefined || !/^(0|[1-9]\d*)$/.test(handle) || symbol === undefined) return [];
     const status = byCode(SESSION_STATES, sessionstatus) ?? nameOf(sessionstatus);
@@ -79,10 +88,9 @@ export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
   });
 }
 
-/** A candle starts with its end, and has the high and the low before the open. Old gateways leave out its start. */
 export function decodeCandles(rows: readonly unknown[], market: Market, nowMs: number): VenueBar[] {
   return readableRows(rows, (row) => {
-    const [end, high, low, open, close, volume, , , , start] = Array.isArray(row) ? (row as unknown[]) : [];
+    const [end, high, low, open, close, volume, , , , start] = Array.isArray(row) ? cellsOf<CandleRow>(row) : [];
     const startMs = start === undefined ? Number(textOf(end)) - MINUTE_MS : Number(textOf(start));
     const candle = {
       ...market,
@@ -98,10 +106,14 @@ export function decodeCandles(rows: readonly unknown[], market: Market, nowMs: n
   });
 }
 
-/** A code that is not in the list is left unknown: it is no reason to lose a trade. */
+/** Looks up a one-digit code. An unknown code gives undefined, because it is no reason to reject a trade. */
 export function byCode<Value>(values: readonly Value[], code: unknown): Value | undefined {
   const text = textOf(code);
   return text?.length === 1 ? values[text.charCodeAt(0) - 48] : undefined;
+}
+
+function cellsOf<Row>(row: unknown): Unchecked<Row> {
+  return (Array.isArray(row) || isRecord(row) ? row : []) as Unchecked<Row>;
 }
 
 function nonEmpty(value: unknown): unknown {

@@ -1,27 +1,22 @@
-import { BadInput, isObject, quote } from '../../market/bad-input.js';
+// Parses AlphaPoint's envelope, matches replies to requests, and turns failures into the contract's errors.
+import { stringify } from 'lossless-json';
+import { BadInput, quote } from '../../market/bad-input.js';
 import { type Connection, Refused, Unavailable, Unsupported } from '../contract.js';
-import { parseExactly, textOf } from '../json.js';
+import { fieldsOf, parseExactly, textOf } from '../json.js';
 import { readJson, TooLarge } from '../json-reader.js';
 import { errorTextOf } from '../malformed.js';
-import { fieldsOf } from './decode.js';
+import { lowerCaseFields } from './decode.js';
+import { ERROR, type FailureReply, type Frame, REQUEST, type Requests } from './messages.js';
 
-/** `{"m":3,"i":2,"n":"TradeDataUpdateEvent","o":"[[…]]"}`. The payload is JSON inside a string. */
-export interface Frame {
-  readonly m: number;
-  readonly i: unknown;
-  readonly n: string;
-  readonly o: string;
-}
-
-export const REPLY = 1;
-export const EVENT = 3;
-export const ERROR = 5;
+/** JSON text that remembers its type, so that the compiler checks a payload against the name of its call. */
+type Json<Payload> = string & { readonly type?: Payload };
 
 const ALREADY_SUBSCRIBED = '909';
-/** Server error, and operation in process. */
-const PASSING_CODES = ['102', '107'];
-/** Not authorized, invalid request, and not found. */
-const LASTING_CODES = ['20', '100', '104'];
+const NOT_AUTHORIZED = '20';
+/** The codes for "server error" and "operation in process". */
+const TRANSIENT_CODES = ['102', '107'];
+/** The codes for "not authorized", "invalid request" and "not found". */
+const PERMANENT_CODES = ['20', '100', '104'];
 const REPLY_HEAD = /^\{\s*"m":\s*1,\s*"i":\s*(\d+),/;
 
 /** A refusal with one of AlphaPoint's codes. */
@@ -30,21 +25,25 @@ export class CallFailed extends Refused {
     message: string,
     readonly code: string,
   ) {
-    super(message, { mayPass: !LASTING_CODES.includes(code) });
+    super(message, { mayPass: !PERMANENT_CODES.includes(code) });
   }
 }
 
 /** Throws BadInput. */
 export function parseFrame(text: string): Frame {
-  const frame = readJson(text, 'the frame', Number);
-  if (!isObject(frame) || typeof frame.m !== 'number' || typeof frame.n !== 'string' || typeof frame.o !== 'string') {
+  const frame = fieldsOf<Frame>(readJson(text, 'the frame', Number));
+  if (typeof frame.m !== 'number' || typeof frame.n !== 'string' || typeof frame.o !== 'string') {
     throw new BadInput('the frame lacks m, n or o');
   }
   if (typeof frame.i === 'object' && frame.i !== null) throw new BadInput("the frame's i is not a number");
-  return frame as unknown as Frame;
+  return frame as Frame;
 }
 
-/** The number of the request that a frame answers, read from its start alone. */
+export function toJson<Payload>(payload: NoInfer<Payload>): Json<Payload> {
+  return stringify(payload) ?? '';
+}
+
+/** Reads a reply's sequence number from the start of its text, without parsing the rest. */
 export function sequenceOf(frame: string): string | undefined {
   return REPLY_HEAD.exec(frame)?.[1];
 }
@@ -53,23 +52,28 @@ export function sequenceOf(frame: string): string | undefined {
 export class Caller {
   #sequence = 0;
 
-  constructor(private readonly wire: Connection) {}
+  constructor(private readonly connection: Connection) {}
 
-  /** `payload` is JSON. `read` gets the parsed reply the moment it arrives. */
-  call<Result>(name: string, payload: string, read: (reply: unknown) => Result): Promise<Result> {
+  /** `read` is called with the reply's parsed payload as it arrives, before the next frame is handled. */
+  call<Name extends keyof Requests, Result>(
+    name: Name,
+    payload: Json<Requests[NoInfer<Name>]>,
+    read: (reply: unknown) => Result,
+  ): Promise<Result> {
+    // The vendor recommends even sequence numbers.
     const i = (this.#sequence += 2);
-    return this.wire
+    return this.connection
       .request({
         name,
         key: String(i),
-        text: JSON.stringify({ m: 0, i, n: name, o: payload }),
+        text: JSON.stringify({ m: REQUEST, i, n: name, o: payload } satisfies Frame),
         read: (frame) => ({ result: read(payloadOf(name, frame as Frame)) }),
         urgent: name === 'Ping',
       })
       .then(({ result }) => result);
   }
 
-  list(name: string, payload: string): Promise<unknown[]> {
+  list<Name extends keyof Requests>(name: Name, payload: Json<Requests[NoInfer<Name>]>): Promise<unknown[]> {
     return this.call(name, payload, (reply) => listOf(name, reply));
   }
 }
@@ -81,7 +85,7 @@ export function listOf(name: string, reply: unknown): unknown[] {
 
 function payloadOf(name: string, { m, o }: Frame): unknown {
   if (o === '') throw new Refused(`${name} got an empty answer`, { mayPass: true });
-  // A call that needs a login gets the same words as one that does not exist.
+  // The gateway gives this answer both to an unknown call and to a call that needs a login.
   if (o === 'Endpoint Not Found') throw new Unsupported(`${name}: Endpoint Not Found (no such call, or no login)`);
   let reply: unknown;
   try {
@@ -91,16 +95,16 @@ function payloadOf(name: string, { m, o }: Frame): unknown {
     const what = m === ERROR ? `failed: ${quote(errorTextOf(o))}` : 'got an answer that is not JSON';
     throw new Refused(`${name} ${what}`, { mayPass: true });
   }
-  const { result, errormsg, errorcode, detail } = fieldsOf(reply);
+  const { result, errormsg, errorcode, detail } = lowerCaseFields<FailureReply>(reply);
   if (m !== ERROR && result !== false) return reply;
   const code = textOf(errorcode) ?? '';
   const words = [errorTextOf(errormsg), errorTextOf(detail)].filter(Boolean).join(': ');
   const message = `${name} failed with code ${code || 'none'}: ${words}`;
-  throw PASSING_CODES.includes(code) ? new Unavailable(message) : new CallFailed(message, code);
+  throw TRANSIENT_CODES.includes(code) ? new Unavailable(message) : new CallFailed(message, code);
 }
 
-/** Only a new subscription gives a snapshot, so one that the gateway already has is ended first. */
-export async function subscribeAfresh<Result>(
+/** Subscribes. If the gateway already has the subscription, it is ended first, as only a new one brings a snapshot. */
+export async function subscribeWithSnapshot<Result>(
   subscribe: () => Promise<Result>,
   unsubscribe: () => Promise<void>,
 ): Promise<Result> {
@@ -113,7 +117,7 @@ export async function subscribeAfresh<Result>(
   return subscribe();
 }
 
-/** For unsubscribing: a gateway that has dropped a subscription by itself has nothing to end. */
+/** Ignores a refusal to unsubscribe, which means that the gateway has already dropped the subscription. */
 export function ignoreRefusal(error: unknown): void {
   if (!(error instanceof Refused)) throw error;
 }
@@ -123,5 +127,5 @@ export function isAlreadySubscribed(error: unknown): boolean {
 }
 
 export function isNotAuthorized(error: unknown): error is CallFailed {
-  return error instanceof CallFailed && error.code === '20';
+  return error instanceof CallFailed && error.code === NOT_AUTHORIZED;
 }

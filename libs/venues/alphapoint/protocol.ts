@@ -1,9 +1,9 @@
 import type { Adapter, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
-import { classifyByWords } from '../malformed.js';
+import { decodeFill } from './account/decode.js';
 import { Catalogue } from './catalogue.js';
 import { decodeTrade } from './decode.js';
-import { decodeFill } from './decode-account.js';
+import { classifyFrame } from './privacy.js';
 import { AlphaPointSession } from './session.js';
 import { type AlphaPointConfig, settings } from './settings.js';
 
@@ -17,8 +17,8 @@ function createAdapter(config: AlphaPointConfig): Adapter {
     accountFeeds: ['fills'],
     rereadNeedsInstruments: true,
     candlesNeedSubscription: true,
-    classifyFrame: classifyByWords,
-    open: (wire) => new AlphaPointSession(config, wire, catalogue),
+    classifyFrame,
+    open: (connection) => new AlphaPointSession(config, connection, catalogue),
     reread: ({ feed, symbol, account = '', payload }, nowMs) => {
       const symbolOf = (id: string): string | undefined => symbol ?? catalogue.symbols.get(id);
       const context = { venue: config.name, symbolOf, origin: 'backfill', nowMs } as const;

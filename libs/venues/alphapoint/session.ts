@@ -11,19 +11,21 @@ import {
   Unsupported,
 } from '../contract.js';
 import { parseExactly } from '../json.js';
-import { classifyByWords, errorTextOf, malformedFrame } from '../malformed.js';
-import { Fills } from './account.js';
+import { errorTextOf } from '../malformed.js';
+import { Fills } from './account/calls.js';
 import { Candles } from './candles.js';
 import type { Catalogue } from './catalogue.js';
-import { fieldsOf, isPublicRow } from './decode.js';
-import { Caller, CallFailed, ERROR, EVENT, type Frame, parseFrame, REPLY, sequenceOf } from './frames.js';
+import { isPublicRow, lowerCaseFields } from './decode.js';
+import { Caller, CallFailed, parseFrame, sequenceOf, toJson } from './frames.js';
+import { ERROR, EVENT, type Frame, type LoginReply, REPLY } from './messages.js';
 import type { AlphaPointConfig } from './settings.js';
 import { scanTrades } from './trade-scanner.js';
 import { Trades } from './trades.js';
 
-/** Not authorized, invalid request, operation failed and not found: the same login would only fail again. */
+/** A login that gets "not authorized", "invalid request", "operation failed" or "not found" would only fail again. */
 const FINAL_CODES = ['20', '100', '101', '104'];
 
+/** One socket to an AlphaPoint gateway. It carries public data and, after a login, account data too. */
 export class AlphaPointSession implements Session {
   readonly feeds: { readonly ticks: Trades; readonly fills: Fills };
   readonly #caller: Caller;
@@ -31,29 +33,24 @@ export class AlphaPointSession implements Session {
 
   constructor(
     private readonly config: AlphaPointConfig,
-    private readonly wire: Connection,
+    private readonly connection: Connection,
     private readonly catalogue: Catalogue,
   ) {
-    const caller = (this.#caller = new Caller(wire));
+    const caller = (this.#caller = new Caller(connection));
     this.#candles = new Candles(config, caller);
     this.feeds = {
-      ticks: new Trades(config, caller, wire, catalogue.symbols),
-      fills: new Fills(config, caller, wire, catalogue),
+      ticks: new Trades(config, caller, connection, catalogue.symbols),
+      fills: new Fills(config, caller, connection, catalogue),
     };
   }
 
   receive(text: string, nowMs: number): void {
     const trades = scanTrades(text, this.config.name, this.catalogue.symbols, nowMs);
-    if (trades) return this.wire.deliver(trades);
-    try {
-      const frame = parseFrame(text);
-      // Events have a counter of their own in `i`, which runs into the numbers of requests.
-      if (frame.m === REPLY || frame.m === ERROR) this.wire.handleReply(String(frame.i), frame);
-      else if (frame.m === EVENT) this.#onEvent(frame, nowMs);
-    } catch (error) {
-      if (!(error instanceof BadInput)) throw error;
-      this.wire.deliver([malformedFrame(text, error.message, classifyByWords(text))]);
-    }
+    if (trades) return this.connection.deliver(trades);
+    const frame = parseFrame(text);
+    // The gateway numbers events with a counter of its own, so an event's `i` can equal that of a pending request.
+    if (frame.m === REPLY || frame.m === ERROR) this.connection.handleReply(String(frame.i), frame);
+    else if (frame.m === EVENT) this.#onEvent(frame, nowMs);
   }
 
   keyOf(frame: string): string | undefined {
@@ -66,8 +63,9 @@ export class AlphaPointSession implements Session {
     const signature = createHmac('sha256', apiSecret)
       .update(nonce + userId + apiKey)
       .digest('hex');
-    const payload = JSON.stringify({ APIKey: apiKey, Signature: signature, UserId: userId, Nonce: nonce });
-    const reply = await this.#caller.call('AuthenticateUser', payload, fieldsOf).catch((error: unknown) => {
+    const request = { APIKey: apiKey, Signature: signature, UserId: userId, Nonce: nonce };
+    const answered = this.#caller.call('AuthenticateUser', toJson(request), lowerCaseFields<LoginReply>);
+    const reply = await answered.catch((error: unknown) => {
       const isFinal = error instanceof Unsupported || (error instanceof CallFailed && FINAL_CODES.includes(error.code));
       throw isFinal ? new LoginRefused(error.message) : error;
     });
@@ -80,11 +78,11 @@ export class AlphaPointSession implements Session {
   }
 
   async ping(): Promise<void> {
-    await this.#caller.call('Ping', '{}', () => true);
+    await this.#caller.call('Ping', toJson({}), () => true);
   }
 
   async instruments(): Promise<Instrument[]> {
-    return this.catalogue.learn(await this.#caller.list('GetInstruments', `{"OMSId":${this.config.omsId}}`));
+    return this.catalogue.add(await this.#caller.list('GetInstruments', toJson({ OMSId: this.config.omsId })));
   }
 
   candles(instrument: Instrument, span: Span, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
@@ -95,15 +93,16 @@ export class AlphaPointSession implements Session {
     if (name === 'TradeDataUpdateEvent') {
       const rows = parseExactly(payload);
       if (!Array.isArray(rows)) throw new BadInput(`${name} does not hold a list`);
-      this.wire.deliver(this.feeds.ticks.decode(rows, 'live', nowMs));
+      this.connection.deliver(this.feeds.ticks.decode(rows, 'live', nowMs));
     } else if (name === 'OrderTradeEvent') {
-      // The vendor's page for SubscribeTrades gives its push this name too, though no capture does.
+      // This is an account's event, but the vendor's page for SubscribeTrades uses the same name for public trades. No
+      // gateway is known to do so. The shape of each row decides.
       for (const row of [parseExactly(payload)].flat()) {
-        if (isPublicRow(row)) this.wire.deliver(this.feeds.ticks.decode([row], 'live', nowMs));
+        if (isPublicRow(row)) this.connection.deliver(this.feeds.ticks.decode([row], 'live', nowMs));
         else this.feeds.fills.onEvent(row);
       }
     } else if (name === 'LogoutEvent') {
-      this.wire.close(new Error('the venue logged us out'));
+      this.connection.close(new Error('the venue logged us out'));
     }
   }
 }

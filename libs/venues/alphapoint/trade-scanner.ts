@@ -6,15 +6,17 @@ import { DIRECTIONS, SIDES } from './decode.js';
 
 const ID = String.raw`(0|[1-9]\d{0,19})`;
 const WHOLE = String.raw`[1-9]\d{0,${TICK_DIGITS - 1}}`;
-/** Two captures, each without its padding: for an amount with a fraction, and for one without. */
+/** Matches an amount without its trailing zeros. The first group captures a fraction, and the second a whole number. */
 const AMOUNT = String.raw`(?:((?:0|${WHOLE})\.\d{0,${TICK_DIGITS - 1}}[1-9])0*|(${WHOLE})(?:\.0+)?)`;
+/** The cells of a TradeRow (see messages.ts). Each amount takes two groups, so later groups shift by two. */
 const CELLS = [ID, ID, AMOUNT, AMOUNT, ID, ID, String.raw`([1-9]\d{12})`, '([012])', '([01])', '([01])', ID];
 const HEAD = /\{"m":3,"i":(?:0|[1-9]\d*),"n":"TradeDataUpdateEvent","o":"\[/y;
 const ROW = new RegExp(String.raw`\[${CELLS.join()}\](?:,|(\]"\}$))`, 'y');
 
 /**
- * The fast path of a push of trades: a compact frame of good rows of bare numbers, as NDAX sends them. For any other
- * frame it gives nothing, and the general decoder takes all of it.
+ * The fast path for pushed trades. It reads a frame with one regular expression, instead of parsing JSON inside JSON.
+ * It accepts only a compact frame whose rows are all valid and hold bare numbers, as NDAX sends them. For any other
+ * frame it returns undefined, and the general decoder reads the whole frame.
  */
 export function scanTrades(
   frame: string,

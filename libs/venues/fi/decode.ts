@@ -1,27 +1,25 @@
+// Decodes FI's public rows: trades, instruments and candles.
 import { BadInput } from '../../market/bad-input.js';
 import { readRecord } from '../../market/read-record.js';
-import type { Tick, VenueBar } from '../../market/records.js';
-import { readTick } from '../../market/tick.js';
+import type { VenueBar } from '../../market/records.js';
 import type { Market } from '../../market/topics.js';
 import type { Instrument, Item } from '../contract.js';
-import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf } from '../json.js';
-import { decodeRow, readableRows } from '../malformed.js';
+import { asText, asTimeMs, decimalOf, fieldsOf, isRecord, nameOf, textOf } from '../json.js';
+import { readableRows } from '../malformed.js';
+import { toTick, type TradeContext } from '../records.js';
+import type { CandleRow, SymbolRow, TradePush, TradeRow } from './messages.js';
+import { decodeRow } from './privacy.js';
 
-export interface TradeContext {
-  readonly venue: string;
-  /** For a row that does not name its own. */
-  readonly symbol?: string;
-  readonly origin: Tick['origin'];
-  readonly nowMs: number;
-}
-
-/** A pushed trade has `price` and `qty`; a row of `lshistory` has `execprice` and `execqty`. Neither has a side. */
-export function decodeTrade(row: unknown, { venue, symbol: asked, origin, nowMs }: TradeContext): Item {
-  const fields = isRecord(row) ? row : {};
+/** Decodes a pushed trade or a row of history. The context's symbol is used for a row that does not name its own. */
+export function decodeTrade(
+  row: unknown,
+  { venue, symbol: asked, origin, nowMs }: TradeContext & { readonly symbol?: string },
+): Item {
+  const fields = fieldsOf<TradePush & TradeRow>(row);
   const symbol = textOf(fields.security) ?? asked;
   return decodeRow(row, { feed: 'ticks', symbol, id: textOf(fields.matchid) }, () => {
     if (!isRecord(row)) throw new BadInput('a trade must be an object');
-    const record = readTick(
+    return toTick(
       {
         venue,
         symbol,
@@ -36,13 +34,11 @@ export function decodeTrade(row: unknown, { venue, symbol: asked, origin, nowMs 
       },
       nowMs,
     );
-    return { kind: 'record', feed: 'ticks', symbol, id: record.tradeId, timeMs: record.tradedAtMs, record };
   });
 }
 
-/** The list holds assets such as USD too. */
 export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
-  return rows.filter(isRecord).flatMap(({ security, tradingsymbol, pair_first: base, pair_second: quote }) => {
+  return rows.map(fieldsOf<SymbolRow>).flatMap(({ security, tradingsymbol, pair_first: base, pair_second: quote }) => {
     const symbol = nameOf(security);
     if (symbol === undefined || tradingsymbol !== true) return [];
     return { symbol, handle: symbol, base: nameOf(base), quote: nameOf(quote) };
@@ -51,7 +47,7 @@ export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
 
 export function decodeCandles(rows: readonly unknown[], market: Market, nowMs: number): VenueBar[] {
   return readableRows(rows, (row) => {
-    const fields = isRecord(row) ? row : {};
+    const fields = fieldsOf<CandleRow>(row);
     const candle = {
       ...market,
       startMs: asTimeMs(fields.blocktime),

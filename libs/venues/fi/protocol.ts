@@ -1,10 +1,10 @@
 import { BadInput } from '../../market/bad-input.js';
 import type { Adapter, Feed, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
-import { classifyByWords } from '../malformed.js';
+import { decodeFill, decodeOrder } from './account/decode.js';
 import { decodeTrade } from './decode.js';
-import { decodeFill, decodeOrder } from './decode-account.js';
-import { FiSession, type Memory } from './session.js';
+import { classifyFrame } from './privacy.js';
+import { FiSession, type VenueState } from './session.js';
 import { type FiConfig, settings } from './settings.js';
 
 const DECODERS: { readonly [Name in Feed]?: typeof decodeFill } = {
@@ -16,7 +16,7 @@ const DECODERS: { readonly [Name in Feed]?: typeof decodeFill } = {
 export const fi: Protocol<FiConfig> = { ...settings, createAdapter };
 
 function createAdapter(config: FiConfig): Adapter {
-  const memory: Memory = { answered: new Set(), lastHighLow: new Map(), hasListed: false };
+  const state: VenueState = { answeredTypes: new Set(), lastHighLow: new Map(), hasListed: false };
   return {
     consecutiveIds: false,
     marketFeeds: config.feeds,
@@ -24,8 +24,8 @@ function createAdapter(config: FiConfig): Adapter {
     rereadNeedsInstruments: false,
     hasReports: true,
     orderLookup: { accounts: config.credentials ? [config.credentials.username] : [], searchesSpan: false },
-    classifyFrame: classifyByWords,
-    open: (wire) => new FiSession(config, wire, memory),
+    classifyFrame,
+    open: (connection) => new FiSession(config, connection, state),
     reread: ({ feed, symbol, account = '', payload }, nowMs) => {
       const context = { venue: config.name, symbol, account, origin: 'backfill', nowMs } as const;
       const decode = DECODERS[feed as Feed];

@@ -1,18 +1,14 @@
 import { getOrCreate } from '../../runtime/collections.js';
-import { type Connection, Refused, Unanswered } from '../contract.js';
-import { isRecord, textOf } from '../json.js';
-import { type Frame, resultOf } from './frames.js';
+import { type Connection, Unanswered } from '../contract.js';
+import { isRecord, textOf, type Unchecked } from '../json.js';
+import { refusalOf } from './frames.js';
+import type { SubscribeEntry, SubscribeReply, SubscribeRequest, SubscribeResult, TradePush } from './messages.js';
 
-export interface Subscription {
-  readonly security: string;
-  readonly msg: string;
-  readonly dest?: string;
-}
-
-type Result = Record<string, unknown>;
+type Result = Unchecked<SubscribeResult>;
+type Acknowledgement = Unchecked<SubscribeReply>;
 
 interface Batch {
-  readonly entries: Subscription[];
+  readonly entries: SubscribeEntry[];
   readonly results: Promise<Result[]>;
 }
 
@@ -20,58 +16,66 @@ const ENTRIES_PER_REQUEST = 50;
 const BATCH_KEY = 'subscribe';
 
 /**
- * FI allows few requests a second, so the subscriptions that are asked for at one moment go into one request.
- * MidChains, which uses `dest`, takes one symbol at a time, and documents no answer but the data itself.
+ * Subscribes to trades and books. FI allows few requests a second, so subscriptions that are made at the same moment
+ * are batched into one request. An entry with a `dest` is sent alone, because MidChains, which needs `dest`, takes one
+ * symbol at a time. MidChains also documents no acknowledgement, so there the first data confirms a subscription.
  */
 export class Subscriptions {
-  #gathering: Batch | undefined;
-  /** How many requests for a single entry are waiting, by their key. */
+  #openBatch: Batch | undefined;
+  /** The number of pending single-entry requests for each key. */
   readonly #waiting = new Map<string, { count: number }>();
   #acknowledges = false;
 
-  constructor(private readonly wire: Connection) {}
+  constructor(private readonly connection: Connection) {}
 
-  async add(entry: Subscription): Promise<void> {
-    const results = await (entry.dest === undefined ? this.#askTogether(entry) : this.#askAlone(entry));
+  async add(entry: SubscribeEntry): Promise<void> {
+    const results = await (entry.dest === undefined ? this.#sendInBatch(entry) : this.#sendAlone(entry));
     const result = results.find((candidate) => answers(candidate, entry));
-    if (result?.result !== 'OK') throw refusalOf(result ?? {});
+    if (result?.result !== 'OK') throw refusalOf('subscribe', result ?? {});
   }
 
-  onAcknowledgement(frame: Frame): void {
+  onAcknowledgement(frame: Acknowledgement): void {
     const results = resultsOf(frame);
     this.#acknowledges ||= results?.some(({ result }) => result === 'OK') === true;
-    // A failure that repeats nothing of its request may be that of any.
-    for (const key of [BATCH_KEY, ...(results?.map(keyOf) ?? this.#waiting.keys())]) this.wire.handleReply(key, frame);
+    // A failure that names no entry could belong to any pending request, so all of them get it.
+    for (const key of [BATCH_KEY, ...(results?.map(keyOf) ?? this.#waiting.keys())])
+      this.connection.handleReply(key, frame);
   }
 
-  /** Where the venue acknowledges, that is waited for instead, as only it shows that the first image of a book is whole. */
-  onData({ type: msg, security }: Frame): void {
+  /**
+   * Treats data as the confirmation of its subscription, unless the venue has been seen to send acknowledgements. An
+   * acknowledgement is better, because it also shows that a book's snapshot is complete.
+   */
+  onData({ type: msg, security }: Unchecked<TradePush>): void {
     if (this.#acknowledges || this.#waiting.size === 0) return;
-    this.wire.handleReply(keyOf({ msg, security }), { type: 'subscribe', request: [{ msg, security, result: 'OK' }] });
+    this.connection.handleReply(keyOf({ msg, security }), {
+      type: 'subscribe',
+      request: [{ msg, security, result: 'OK' }],
+    });
   }
 
-  #askTogether(entry: Subscription): Promise<Result[]> {
-    if (!this.#gathering || this.#gathering.entries.length >= ENTRIES_PER_REQUEST) this.#gathering = this.#newBatch();
-    this.#gathering.entries.push(entry);
-    return this.#gathering.results;
+  #sendInBatch(entry: SubscribeEntry): Promise<Result[]> {
+    if (!this.#openBatch || this.#openBatch.entries.length >= ENTRIES_PER_REQUEST) this.#openBatch = this.#newBatch();
+    this.#openBatch.entries.push(entry);
+    return this.#openBatch.results;
   }
 
   #newBatch(): Batch {
-    const entries: Subscription[] = [];
+    const entries: SubscribeEntry[] = [];
     const results = Promise.resolve().then(() => {
-      if (this.#gathering?.entries === entries) this.#gathering = undefined;
-      return this.#ask(BATCH_KEY, entries);
+      if (this.#openBatch?.entries === entries) this.#openBatch = undefined;
+      return this.#send(BATCH_KEY, entries);
     });
     return { entries, results };
   }
 
-  /** Each has a key of its own, so that a symbol without data does not hold up the others. */
-  async #askAlone(entry: Subscription): Promise<Result[]> {
-    const key = keyOf({ ...entry });
+  /** Each entry has its own request key, so that a symbol without data does not delay the others. */
+  async #sendAlone(entry: SubscribeEntry): Promise<Result[]> {
+    const key = keyOf(entry);
     const waiting = getOrCreate(this.#waiting, key, () => ({ count: 0 }));
     waiting.count++;
     try {
-      return await this.#ask(key, [entry]);
+      return await this.#send(key, [entry]);
     } catch (error) {
       if (!(error instanceof Unanswered)) throw error;
       throw new Unanswered(`${error.message}, and no data; the symbol is misspelt, or has had none yet`);
@@ -80,32 +84,27 @@ export class Subscriptions {
     }
   }
 
-  #ask(key: string, entries: readonly Subscription[]): Promise<Result[]> {
+  #send(key: string, entries: readonly SubscribeEntry[]): Promise<Result[]> {
     const read = (reply: unknown): Result[] | undefined => {
-      const results = resultsOf(reply as Frame);
-      if (!results) throw refusalOf(reply as Frame);
+      const results = resultsOf(reply as Acknowledgement);
+      if (!results) throw refusalOf('subscribe', reply as Acknowledgement);
       return results.some((result) => entries.some((entry) => answers(result, entry))) ? results : undefined;
     };
-    const text = JSON.stringify({ type: 'subscribe', request: entries });
-    return this.wire.request({ name: 'subscribe', key, text, read });
+    const text = JSON.stringify({ type: 'subscribe', request: entries } satisfies SubscribeRequest);
+    return this.connection.request({ name: 'subscribe', key, text, read });
   }
 }
 
-/** The acknowledgement has a result for each entry, and none of its own unless the whole request failed. */
-function resultsOf({ request, result }: Frame): Result[] | undefined {
+/** Returns each entry's result, or undefined if the whole request failed. */
+function resultsOf({ request, result }: Acknowledgement): Result[] | undefined {
   return Array.isArray(request) ? request.filter(isRecord).map((each) => ({ result, ...each })) : undefined;
 }
 
-/** The data of `ibook` and `itrade` has the type `book` or `trade`. */
+/** Drops the leading `i`, because the data of `ibook` and `itrade` arrives with the type `book` or `trade`. */
 function keyOf({ msg, security }: Result): string {
   return `subscribe ${textOf(msg)?.replace(/^i/, '') ?? ''} ${textOf(security) ?? ''}`;
 }
 
-function answers(result: Result, entry: Subscription): boolean {
-  return keyOf(result) === keyOf({ ...entry });
-}
-
-/** A result is free text, which does not show whether the failure will last. */
-function refusalOf(result: Result): Refused {
-  return new Refused(`subscribe failed: ${resultOf(result)}`, { mayPass: true });
+function answers(result: Result, entry: SubscribeEntry): boolean {
+  return keyOf(result) === keyOf(entry);
 }

@@ -3,10 +3,13 @@ import type { Decoded, FeedCalls, HistoryPage, HistoryQuery, Item } from '../con
 import { readInWindows } from '../windows.js';
 import { decodeTrade } from './decode.js';
 import type { Caller } from './frames.js';
+import type { TradeHistoryQuery } from './messages.js';
 import type { FiConfig } from './settings.js';
 import type { Subscriptions } from './subscriptions.js';
 
-/** Public trades. Subscribing replays the last sale, of any age, and there is no way to unsubscribe. */
+/**
+ * The calls for public trades. Subscribing replays the last trade, however old it is. FI has no call to unsubscribe.
+ */
 export class Trades implements FeedCalls {
   constructor(
     private readonly config: FiConfig,
@@ -19,12 +22,15 @@ export class Trades implements FeedCalls {
     return this.subscriptions.add({ security, msg, dest });
   }
 
-  /** History can expire while it is being read, so each window must still hold the last row of the one before. */
+  /**
+   * The venue can delete old trades during a long read. To detect that, each window overlaps the last trade of the
+   * previous one. If that trade is gone, the time up to the oldest remaining trade is reported as unreadable.
+   */
   async *history(security: string, { span }: HistoryQuery): AsyncGenerator<HistoryPage> {
     let last: Decoded | undefined;
     let asked = span;
     const read = ({ fromMs, untilMs }: Span): Promise<Item[]> => {
-      // A window that cannot be split any further has no room to spare for that row's millisecond.
+      // A window of one millisecond cannot be split further, so its row cap must not be spent on the overlap.
       if (fromMs === untilMs) last = undefined;
       return this.#read(security, (asked = { fromMs: Math.min(fromMs, last?.timeMs ?? fromMs), untilMs }));
     };
@@ -39,8 +45,8 @@ export class Trades implements FeedCalls {
   }
 
   async #read(security: string, { fromMs, untilMs }: Span): Promise<Item[]> {
-    // Whether the bounds are inclusive is not known, so they reach a millisecond further.
-    const query = { type: 'lshistory', security, starttime: fromMs - 1, endtime: untilMs + 1 };
+    // The vendor does not say whether the bounds are inclusive, so each is widened by a millisecond.
+    const query: TradeHistoryQuery = { type: 'lshistory', security, starttime: fromMs - 1, endtime: untilMs + 1 };
     const rows = await this.caller.rows(query, ['security', 'starttime', 'endtime']);
     const context = { venue: this.config.name, symbol: security, origin: 'backfill', nowMs: Date.now() } as const;
     return rows.map((row) => decodeTrade(row, context));

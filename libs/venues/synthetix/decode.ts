@@ -1,28 +1,23 @@
+// Decodes Synthetix's public rows: trades, markets and candles.
 import { BadInput } from '../../market/bad-input.js';
 import { readRecord } from '../../market/read-record.js';
-import type { Tick, VenueBar } from '../../market/records.js';
-import { readTick } from '../../market/tick.js';
+import type { VenueBar } from '../../market/records.js';
 import type { Market } from '../../market/topics.js';
 import type { Instrument, Item } from '../contract.js';
-import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf } from '../json.js';
-import { decodeRow, readableRows } from '../malformed.js';
-import { optionalCount, optionalDecimal, sideOf } from '../records.js';
-
-export interface TradeContext {
-  readonly venue: string;
-  readonly origin: Tick['origin'];
-  readonly nowMs: number;
-}
+import { asText, asTimeMs, decimalOf, fieldsOf, isRecord, nameOf, textOf } from '../json.js';
+import { readableRows } from '../malformed.js';
+import { optionalCount, optionalDecimal, sideOf, toTick, type TradeContext } from '../records.js';
+import type { CandleRow, MarketRow, TradeRow } from './messages.js';
+import { decodeRow } from './privacy.js';
 
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/;
 
-/** The `data` of a push, or a row of getLastTrades. The side is the taker's in both. */
 export function decodeTrade(row: unknown, { venue, origin, nowMs }: TradeContext): Item {
-  const fields = isRecord(row) ? row : {};
+  const fields = fieldsOf<TradeRow>(row);
   const symbol = textOf(fields.symbol);
   return decodeRow(row, { feed: 'ticks', symbol, id: textOf(fields.tradeId) }, () => {
     if (!isRecord(row)) throw new BadInput('a trade must be an object');
-    const record = readTick(
+    return toTick(
       {
         venue,
         symbol,
@@ -36,12 +31,11 @@ export function decodeTrade(row: unknown, { venue, origin, nowMs }: TradeContext
       },
       nowMs,
     );
-    return { kind: 'record', feed: 'ticks', symbol, id: record.tradeId, timeMs: record.tradedAtMs, record };
   });
 }
 
 export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
-  return rows.filter(isRecord).flatMap((fields) => {
+  return rows.map(fieldsOf<MarketRow>).flatMap((fields) => {
     const symbol = nameOf(fields.symbol);
     if (symbol === undefined) return [];
     const status = fields.isOpen === false ? 'closed' : fields.isCloseOnly === true ? 'close only' : 'open';
@@ -51,7 +45,7 @@ export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
 
 export function decodeCandles(rows: readonly unknown[], market: Market, nowMs: number): VenueBar[] {
   return readableRows(rows, (row) => {
-    const fields = isRecord(row) ? row : {};
+    const fields = fieldsOf<CandleRow>(row);
     const candle = {
       ...market,
       startMs: timeOf(fields.openTime),
@@ -67,7 +61,7 @@ export function decodeCandles(rows: readonly unknown[], market: Market, nowMs: n
   });
 }
 
-/** Milliseconds in production, and ISO text in the documentation. */
+/** The venue sends times as milliseconds, but its documentation shows ISO text, so both are read. */
 export function timeOf(value: unknown): unknown {
   return typeof value === 'string' && ISO_TIME.test(value) ? Date.parse(value) : asTimeMs(value ?? undefined);
 }

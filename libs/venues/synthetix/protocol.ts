@@ -1,8 +1,8 @@
 import type { Adapter, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
-import { classifyByWords } from '../malformed.js';
+import { decodeFill, decodeOrder } from './account/decode.js';
 import { decodeTrade } from './decode.js';
-import { decodeFill, decodeOrder } from './decode-account.js';
+import { classifyFrame } from './privacy.js';
 import { SynthetixSession } from './session.js';
 import { settings, type SynthetixConfig } from './settings.js';
 
@@ -15,8 +15,8 @@ function createAdapter(config: SynthetixConfig): Adapter {
     accountFeeds: ['fills', 'orders'],
     rereadNeedsInstruments: false,
     orderLookup: { accounts: config.accounts, searchesSpan: true },
-    classifyFrame: classifyByWords,
-    open: (wire) => new SynthetixSession(config, wire),
+    classifyFrame,
+    open: (connection) => new SynthetixSession(config, connection),
     reread: ({ feed, account = '', payload }, nowMs) => {
       const decode = feed === 'fills' ? decodeFill : feed === 'orders' ? decodeOrder : decodeTrade;
       return decode(parseExactly(payload), { venue: config.name, account, origin: 'backfill', nowMs });

@@ -1,25 +1,27 @@
 import type { Order } from '../../market/account-records.js';
+import { BadInput } from '../../market/bad-input.js';
 import type { VenueBar } from '../../market/records.js';
 import { DAY_MS, type Span, splitSpan } from '../../market/time.js';
 import type { Connection, Instrument, OnUnread, Session } from '../contract.js';
-import { isRecord, parseExactly } from '../json.js';
-import { classifyByWords, malformedFrame, reasonOf } from '../malformed.js';
+import { isRecord, parseExactly, type Unchecked } from '../json.js';
 import { readCandlesBackwards } from '../windows.js';
-import { Fills, Orders } from './account.js';
+import { Fills, Orders } from './account/calls.js';
 import { decodeCandles, decodeInstruments, decodeTrade } from './decode.js';
 import { Caller, listOf } from './frames.js';
+import type { SocketReply, TradePush } from './messages.js';
 import type { SynthetixConfig } from './settings.js';
 import { Trades } from './trades.js';
 
+/** One public socket to Synthetix, which carries only trades, together with the venue's HTTP calls. */
 export class SynthetixSession implements Session {
   readonly feeds: { readonly ticks: Trades; readonly fills: Fills; readonly orders: Orders };
   readonly #caller: Caller;
 
   constructor(
     private readonly config: SynthetixConfig,
-    private readonly wire: Connection,
+    private readonly connection: Connection,
   ) {
-    const [venue, caller] = [config.name, (this.#caller = new Caller(config, wire))];
+    const [venue, caller] = [config.name, (this.#caller = new Caller(config, connection))];
     this.feeds = {
       ticks: new Trades(venue, caller),
       fills: new Fills(venue, caller),
@@ -28,21 +30,15 @@ export class SynthetixSession implements Session {
   }
 
   receive(text: string, nowMs: number): void {
-    let frame: unknown;
-    try {
-      frame = parseExactly(text, 'the frame');
-    } catch (error) {
-      this.wire.deliver([malformedFrame(text, reasonOf(error), classifyByWords(text))]);
-      return;
-    }
-    if (!isRecord(frame))
-      this.wire.deliver([malformedFrame(text, 'the frame is not an object', classifyByWords(text))]);
-    else if (frame.channel === 'trade' || frame.method === 'trade') {
-      this.wire.deliver([decodeTrade(frame.data, { venue: this.config.name, origin: 'live', nowMs })]);
-    } else if (typeof frame.id === 'string') this.wire.handleReply(frame.id, frame);
+    const value = parseExactly(text, 'the frame');
+    if (!isRecord(value)) throw new BadInput('the frame is not an object');
+    const frame: Unchecked<TradePush & SocketReply> = value;
+    if (frame.channel === 'trade' || frame.method === 'trade') {
+      this.connection.deliver([decodeTrade(frame.data, { venue: this.config.name, origin: 'live', nowMs })]);
+    } else if (typeof frame.id === 'string') this.connection.handleReply(frame.id, frame);
   }
 
-  /** Each read is signed instead. */
+  /** Synthetix has no login. Each read of an account is signed instead. */
   login(): Promise<void> {
     return Promise.resolve();
   }
@@ -56,8 +52,8 @@ export class SynthetixSession implements Session {
   }
 
   candles({ symbol }: Instrument, span: Span, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
-    return readCandlesBackwards(span, onUnread, async ({ fromMs, untilMs }, most) => {
-      const params = { symbol, interval: '1m', startTime: fromMs, endTime: untilMs + 1, limit: most };
+    return readCandlesBackwards(span, onUnread, async ({ fromMs, untilMs }, limit) => {
+      const params = { symbol, interval: '1m', startTime: fromMs, endTime: untilMs + 1, limit } as const;
       const rows = listOf('getCandles', await this.#caller.info('getCandles', params), 'candles');
       return decodeCandles(rows, { venue: this.config.name, symbol }, Date.now());
     });

@@ -3,9 +3,9 @@ import type { FeedCalls, HistoryPage, HistoryQuery } from '../contract.js';
 import { decodeTrade } from './decode.js';
 import { type Caller, listOf } from './frames.js';
 
-const MOST_ROWS = 100;
+const MAX_ROWS = 100;
 
-/** Public trades. A subscription has no snapshot, and history is each market's last hundred trades. */
+/** The calls for public trades. A subscription has no snapshot, and history holds only a market's last 100 trades. */
 export class Trades implements FeedCalls {
   readonly #subscribed = new Set<string>();
 
@@ -28,13 +28,13 @@ export class Trades implements FeedCalls {
   async *history(symbol: string, { span }: HistoryQuery): AsyncGenerator<HistoryPage> {
     const rows = listOf(
       'getLastTrades',
-      await this.caller.info('getLastTrades', { symbol, limit: MOST_ROWS }),
+      await this.caller.info('getLastTrades', { symbol, limit: MAX_ROWS }),
       'trades',
     );
     const context = { venue: this.venue, origin: 'backfill', nowMs: Date.now() } as const;
     const items = rows.map((row) => decodeTrade(row, context)).reverse();
     const oldestMs = Math.min(span.untilMs, plausibleTimes(items)[0] ?? Infinity);
-    const isCut = rows.length >= MOST_ROWS && oldestMs >= span.fromMs;
-    yield { items, keptRows: MOST_ROWS, unreadable: isCut ? { ...span, untilMs: oldestMs } : undefined };
+    const isTruncated = rows.length >= MAX_ROWS && oldestMs >= span.fromMs;
+    yield { items, keptRows: MAX_ROWS, unreadable: isTruncated ? { ...span, untilMs: oldestMs } : undefined };
   }
 }

@@ -4,8 +4,7 @@ import { describe, test } from 'node:test';
 import { withSession } from '../../../dist/libs/capture/transport/with-session.js';
 import { resolveVenue } from '../../support/config.js';
 import { ALPHAPOINT_KEY, FI_USER, fill, NOON, range, trade, venueFor } from '../simulator/clients.js';
-import { candlesOf } from './fake-wire.js';
-import { readAll } from './samples.js';
+import { readAll } from './helpers.js';
 
 const [MINUTE, DAY] = [60_000, 86_400_000];
 const ACCOUNT = { protocol: 'alphapoint', symbols: ['BTCUSD'], credentials: ALPHAPOINT_KEY, accounts: ['7'] };
@@ -73,47 +72,6 @@ test("a fill is its originator's, or without one the account owner's", async (t)
   const span = { fromMs: NOON, untilMs: NOON + DAY };
   const read = (user) => readFills(venue, { span, filter: { user } });
   assert.deepEqual([await read('42'), await read('43'), await read('99')], [[1, 3, 4], [2], []]);
-});
-
-describe("AlphaPoint's tickers", () => {
-  const nowMs = Math.floor(Date.now() / MINUTE) * MINUTE;
-  const span = { fromMs: nowMs - 3 * MINUTE, untilMs: nowMs };
-  async function start(t) {
-    const symbols = ['AUSD', 'BUSD'];
-    const venue = await venueFor(t, {
-      protocol: 'alphapoint',
-      symbols,
-      emptyTickerHistory: true,
-      subscriptionsPerSocket: 1,
-    });
-    for (const symbol of symbols) venue.trade(symbol, [{ ...trade(1, 0, '7'), timeMs: span.fromMs }]);
-    return venue;
-  }
-
-  test('a slow answer takes neither the candles of its symbol nor the place of the next', async (t) => {
-    const venue = await start(t);
-    await onVenue(venue, { requestTimeout: '3s' }, async (session, [a, b]) => {
-      const closeOf = async (instrument) => (await candlesOf(session, instrument, span))[0].close;
-      const answerLate = async () => {
-        let late;
-        venue.intercept('SubscribeTicker', (request) => (late = request));
-        await assert.rejects(closeOf(a), /no answer/);
-        venue.intercept('SubscribeTicker', undefined);
-        return late.proceed;
-      };
-      (await answerLate())();
-      assert.equal(await closeOf(b), '7');
-
-      // This time the gateway acts on it only after the unsubscription, so the next subscription gets code 909.
-      const proceed = await answerLate();
-      venue.intercept('UnsubscribeTicker', (request) => {
-        venue.intercept('UnsubscribeTicker', undefined);
-        request.proceed();
-        proceed();
-      });
-      assert.equal(await closeOf(a), '7');
-    });
-  });
 });
 
 test('an answer that is too large for a frame is asked for again, with half as many trades', async (t) => {

@@ -1,7 +1,8 @@
 // Candles that a venue does not give are reported as unread.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { openSession } from './fake-wire.js';
+import { openSession } from './fake-connection.js';
+import { candlesOf } from './helpers.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const END_MS = Math.floor(Date.now() / MINUTE) * MINUTE - MINUTE;
@@ -30,10 +31,45 @@ test("NDAX's snapshot of candles says where it was cut", async () => {
   assert.deepEqual(await read(session, market, END_MS - DAY), { candles: 1440, unreadUntilMs: undefined });
 });
 
+test("a ticker that is answered late costs neither its symbol's candles nor the socket's one subscription", async () => {
+  const gateway = { subscribedTo: undefined, isSlow: false, afterUnsubscribe: undefined };
+  function answer(call, id) {
+    if (call === 'GetTickerHistory') return '';
+    if (call === 'UnsubscribeTicker') {
+      if (gateway.subscribedTo === id) gateway.subscribedTo = gateway.afterUnsubscribe;
+      gateway.afterUnsubscribe = undefined;
+      return '{"result":true}';
+    }
+    if (gateway.subscribedTo !== undefined)
+      return `{"result":false,"errorcode":${gateway.subscribedTo === id ? 909 : 101}}`;
+    gateway.subscribedTo = id;
+    return gateway.isSlow ? undefined : `[[${END_MS},7,7,7,7,1,7,7,${id},${END_MS - MINUTE}]]`;
+  }
+  const { session } = openSession({ protocol: 'alphapoint' }, ({ i, n, o: payload }) => {
+    const o = answer(n, JSON.parse(payload).InstrumentId);
+    return o === undefined ? [] : [JSON.stringify({ m: 1, i, n, o })];
+  });
+  const span = { fromMs: END_MS - MINUTE, untilMs: END_MS };
+  const closeOf = async (handle) => (await candlesOf(session, { handle, symbol: 'S' }, span))[0].close;
+  async function timeOut() {
+    gateway.isSlow = true;
+    await assert.rejects(closeOf('1'), /no answer/);
+    gateway.isSlow = false;
+  }
+  await timeOut();
+  assert.equal(await closeOf('2'), '7');
+
+  // This time the gateway acts on the late request only after the unsubscription, so the next one gets code 909.
+  await timeOut();
+  gateway.afterUnsubscribe = 1;
+  assert.equal(await closeOf('1'), '7');
+  assert.equal(gateway.subscribedTo, undefined);
+});
+
 test("Synthetix's candles say where the reading stopped in 70 idle hours", async () => {
   const startsMs = [...minutesBefore(END_MS - 71 * HOUR, 60), ...minutesBefore(END_MS, 60)];
-  const { session, wire } = openSession({ protocol: 'synthetix', restUrl: 'http://127.0.0.1:1/v1' });
-  wire.post = async ({ body }) => {
+  const { session, connection } = openSession({ protocol: 'synthetix', restUrl: 'http://127.0.0.1:1/v1' });
+  connection.post = async ({ body }) => {
     const { startTime, endTime } = JSON.parse(body()).params;
     const prices = { openPrice: '1', highPrice: '1', lowPrice: '1', closePrice: '1', volume: '1' };
     const candles = startsMs

@@ -6,7 +6,8 @@ import fc from 'fast-check';
 import { parse } from 'lossless-json';
 import { parseExactly } from '../../../dist/libs/venues/json.js';
 import { holds } from '../../support/arbitraries.js';
-import { mutated, openSession } from './fake-wire.js';
+import { openSession } from './fake-connection.js';
+import { mutated } from './helpers.js';
 
 const ONES = `[${'1,'.repeat(7e6)}1]`;
 const DEEP = '['.repeat(7e6);
@@ -53,18 +54,18 @@ test('a huge or deep frame is one dead letter in every protocol, and so is such 
     ['fi', String, 'ticks'],
     ['synthetix', String, 'ticks'],
   ]) {
-    const { session, wire } = openSession({ protocol });
-    for (const text of [ONES, DEEP]) session.receive(wrap(text), Date.now());
+    const { connection } = openSession({ protocol });
+    for (const text of [ONES, DEEP]) connection.receive(wrap(text), Date.now());
     assert.deepEqual(
-      wire.items.map((item) => `${item.feed}: ${/more than [\d,]+ \w+/.exec(item.reason)}`),
+      connection.items.map((item) => `${item.feed}: ${/more than [\d,]+ \w+/.exec(item.reason)}`),
       [`${feed}: more than 200,000 values`, `${feed}: more than 64 levels`],
     );
   }
 });
 
 test('such an answer over HTTP fails its request', async () => {
-  const { session, wire } = openSession({ protocol: 'synthetix' });
-  wire.post = async () => ({ status: 200, text: ONES });
+  const { session, connection } = openSession({ protocol: 'synthetix' });
+  connection.post = async () => ({ status: 200, text: ONES });
   await assert.rejects(session.instruments(), /getMarkets failed: the answer has more than 200,000 values/);
 });
 
