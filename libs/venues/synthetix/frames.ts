@@ -6,7 +6,16 @@ import { TooLarge } from '../json-reader.js';
 import { errorTextOf, reasonOf } from '../malformed.js';
 import type { FillPage, Identity, SignedParams, SignedRequest } from './account/messages.js';
 import { Signer } from './account/signer.js';
-import type { Candles, Failure, HttpReply, InfoParams, LastTrades, SocketParams, SocketReply, SocketRequest } from './messages.js';
+import type {
+  Candles,
+  Failure,
+  HttpReply,
+  InfoParams,
+  LastTrades,
+  SocketParams,
+  SocketReply,
+  SocketRequest,
+} from './messages.js';
 import type { SynthetixConfig } from './settings.js';
 
 /** What each call costs in the venue's rate limit, which is a token bucket for each IP address and each account. */
