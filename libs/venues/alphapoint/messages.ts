@@ -1,5 +1,6 @@
-// AlphaPoint's public messages and its login. The vendor's reference, https://alphapoint.github.io/slate/, has a section
-// for each call. Every sample here is made up. A request's ids are bigints, so that they are sent as exact bare numbers.
+// AlphaPoint's public messages and its login. The vendor's reference, https://alphapoint.github.io/slate/, has a
+// section for each call. Every sample here is made up. A request's ids are bigints, so that they are sent as exact bare
+// numbers.
 import type { AccountRequest, FillHistoryRequest } from './account/messages.js';
 
 /**
@@ -29,7 +30,7 @@ export interface Requests {
   Ping: Record<string, never>;
   /** `{"APIKey":"k3y","Signature":"9f2c…","UserId":"31","Nonce":"1767225600000"}` */
   AuthenticateUser: { APIKey: string; Signature: string; UserId: string; Nonce: string };
-  /** `{"OMSId":1,"InstrumentState":"Both"}`, where `Both` includes disabled instruments. The reply has InstrumentRows. */
+  /** `{"OMSId":1,"InstrumentState":"Both"}`, where `Both` adds disabled ones. The reply has InstrumentRows. */
   GetInstruments: { OMSId: number; InstrumentState?: 'Both' };
   /** `{"OMSId":1,"InstrumentId":4,"IncludeLastCount":100}`. The reply is a snapshot of the newest TradeRows. */
   SubscribeTrades: InstrumentRequest & { IncludeLastCount: number };

@@ -109,8 +109,8 @@ export class Caller {
       changed.notify();
       return isLast(frame) || undefined;
     };
-    // Without echoed fields, a late reply would be mistaken for the next query's, so a timeout closes the socket. A type
-    // that has never been answered is exempt, because the venue may simply not have it.
+    // Without echoed fields, a late reply would be mistaken for the next query's, so a timeout closes the socket. A
+    // type that has never been answered is exempt, because the venue may simply not have it.
     const closesOnTimeout = echoed.length === 0 && this.answeredTypes.has(type);
     void this.connection
       .request({ name: type, key: type, text: JSON.stringify(query), read, closesOnTimeout })

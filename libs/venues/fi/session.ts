@@ -146,7 +146,9 @@ export class FiSession implements Session {
     return item.record as Order;
   }
 
-  /** An administrator can be sent other users' fills and orders, which name their user. The rest are the login's own. */
+  /**
+   * An administrator can be sent other users' fills and orders, which name their user. The rest are the login's own.
+   */
   #onAccountPush(push: Unchecked<AccountRow>, context: TradeContext): void {
     const user = textOf(push.userid);
     const account = this.config.accounts.find((each) =>

@@ -77,7 +77,7 @@ export async function readAll(pages) {
 
 const validators = new Map();
 
-/** A record must be valid on its topic. A malformed item must have a payload, and a reason that is not a bug of ours. */
+/** A record must be valid on its topic. A malformed item needs a payload, and a reason that is not a bug of ours. */
 export function assertWellFormed({ kind, feed, record, reason, payload }) {
   if (!validators.has(feed)) validators.set(feed, schemaOf(feed));
   if (kind === 'record') return assert.deepEqual(validators.get(feed)(asSent(record)), []);
