@@ -133,12 +133,11 @@ export function describeContract(protocol, samples) {
           opened.venue.respond = (request) => (isSilent ? [] : samples.refuse(request, 'not today'));
           opened.connection.ping = () => Promise.reject(new Unanswered('no pong'));
           opened.connection.sent.length = 0;
-          const error = await callsOf(opened)
-            [name]()
-            .then(
-              () => undefined,
-              (thrown) => thrown,
-            );
+          const call = callsOf(opened)[name];
+          const error = await call().then(
+            () => undefined,
+            (thrown) => thrown,
+          );
           // Some calls need no request, and an answer to a ping proves that the socket works, whatever it says.
           if (opened.connection.sent.length === 0 || name === 'ping') continue;
           if (isSilent) assert.ok(error instanceof Unanswered || error instanceof Unavailable, `${name}: ${error}`);
@@ -169,11 +168,10 @@ export function describeContract(protocol, samples) {
           opened.venue.respond = samples.answer;
           return samples.answer(request).map((text) => generate((it) => mutated(fc.constant(it)), text));
         };
-        const result = await callsOf(opened)
-          [name]()
-          .catch((error) => {
-            assert.doesNotMatch(error.name, /^(Type|Range|Syntax|Reference)Error$/, error.stack);
-          });
+        const call = callsOf(opened)[name];
+        const result = await call().catch((error) => {
+          assert.doesNotMatch(error.name, /^(Type|Range|Syntax|Reference)Error$/, error.stack);
+        });
         const items = Array.isArray(result) ? result.filter(({ kind }) => kind) : [];
         [...items, ...opened.connection.items].forEach(assertWellFormed);
       });

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { toMessage } from '../../../dist/libs/capture/items.js';
 import { integer } from '../../../dist/libs/config/formats.js';
 import { resolveVenue } from '../../../dist/libs/config/load.js';
-import { defaulted } from '../../../dist/libs/config/setting.js';
+import { defaulted } from '../../../dist/libs/config/schema/setting.js';
 import { Refused } from '../../../dist/libs/venues/contract.js';
 import { asText, asTimeMs, fieldsOf, parseExactly, textOf } from '../../../dist/libs/venues/json.js';
 import { decodeRow } from '../../../dist/libs/venues/malformed.js';
@@ -45,7 +45,6 @@ const acme = {
   name: 'acme',
   accountIds: 'names',
   schema: { region: defaulted(integer(1, 9), '1') },
-  resolve: ({ region }) => ({ region }),
   createAdapter: (config) => ({
     consecutiveIds: true,
     marketFeeds: ['ticks'],
