@@ -6,13 +6,15 @@ import { HistoryRead, type Page } from './history-read.js';
 import { isHeld } from './ledger/coverage.js';
 import type { Position } from './position.js';
 
-/** An unfilled span of the ledger, with the records that are stored at its start. */
+/** An unfilled span of the ledger. Its anchors are the stored records at its start, which a read must reach back to. */
 export interface AnchoredSpan {
   readonly row: Gap;
   readonly anchors: readonly Position[];
 }
 
-/** A read of one stream's history over a span that a person has named, and the spans of the ledger that it fills. */
+/**
+ * The rules of `tickwell backfill` for one stream: which rows to publish, and which spans of the ledger the read fills.
+ */
 export class Backfill {
   readonly read: HistoryRead;
   readonly #spans: readonly AnchoredSpan[];
@@ -43,19 +45,22 @@ export class Backfill {
     );
   }
 
-  /** Up to this time the venue is known not to have given all that was asked for. */
+  /** The venue is known to have left out records before this time. Undefined if it gave all that was asked for. */
   get notOfferedUntilMs(): number | undefined {
     const { read, asked } = this;
     const isWhole = read.isUncutFrom(asked.fromMs) && this.#spans.every((span) => this.#joinsOn(span));
     return isWhole ? undefined : Math.min(read.wholeFromMs, asked.untilMs);
   }
 
-  /** @param checkpoints The stream's. Only they show that a break whose row has no end is over. */
+  /**
+   * Gives the spans that the read has proven whole, as `filled` rows.
+   * @param checkpoints The stream's checkpoints, which alone can show that a break without an end time is over.
+   */
   verdicts(checkpoints: readonly Checkpoint[]): Gap[] {
     const { read, historyLagMs, atMs } = this;
     const isOver = (row: Gap): boolean => {
       if (row.untilMs === undefined) return checkpoints.some(isFlowing) && !isHeld(row, checkpoints, atMs);
-      // History trails the stream, so it must be seen to have passed the span's end, or have had the time to.
+      // History trails the stream. It must either hold a later record, or have had `historyLag` to catch up.
       return read.newestMs > row.untilMs || atMs >= row.untilMs + historyLagMs;
     };
     return this.#spans
@@ -63,7 +68,9 @@ export class Backfill {
       .map(({ row }) => ({ ...row, untilMs: row.untilMs ?? Math.max(row.fromMs, read.newestMs), status: 'filled' }));
   }
 
-  /** Some of the records of the span's first millisecond may be later than its start, so all must be there. */
+  /**
+   * It is unknown which record of the span's first millisecond came last before the break, so the read must hold all.
+   */
   #joinsOn({ row, anchors }: AnchoredSpan): boolean {
     if (anchors.length > 0) return anchors.every((anchor) => this.read.joinsOnTo(anchor));
     if (row.account === undefined) return this.read.startsBefore(row.fromMs, 0);

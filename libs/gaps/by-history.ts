@@ -12,7 +12,14 @@ import { UNKNOWN_SKEW_MS } from './venue-clock.js';
 /** A push that is stamped further back than this is not taken to mean that the venue's clock has stepped. */
 const LONGEST_CLOCK_STEP_MS = HOUR_MS;
 
-/** Continuity by history. The mark moves with each read that joins on to it, and ends the spans that it passes. */
+/**
+ * Continuity by history, for streams whose ids do not show what is missing.
+ *
+ * The stream has a mark: a record up to which all that the venue's history holds has been published. A read of history
+ * "joins on" if it reaches back to the mark with nothing cut out. Such a read moves the mark to its newest row, and a
+ * span is filled once the mark has passed its end. If a read does not join on, the stretch before it is lost or
+ * unverified.
+ */
 export class ContinuityByHistory {
   readonly spans: Spans;
   readonly #recent: RecentRecords;
@@ -37,7 +44,10 @@ export class ContinuityByHistory {
     return this.state.stream.account !== undefined;
   }
 
-  /** An account's adapter says when its history is cut. An order's earlier states vanish, so they cannot be sought. */
+  /**
+   * Whether an uncut read joins on even without the mark's record. That holds for orders, whose earlier states vanish
+   * from history, and for an account without recent fills, as its adapter reports any cut.
+   */
   get #trustsTime(): boolean {
     const { stream, mark } = this.state;
     return stream.feed === 'orders' || (this.#isAccount && !mark.anchors.some(({ timeMs }) => timeMs >= mark.timeMs));
@@ -48,12 +58,12 @@ export class ContinuityByHistory {
   }
 
   /**
-   * Takes a record that is new, and came unasked.
+   * Remembers a pushed record that is new, so that a later read can be compared with it.
    * @param sinceLastPushMs Unset for a snapshot or a replay, which says nothing about the venue's clock.
    */
   takePush(key: string, timeMs: number, sinceLastPushMs: number | undefined): void {
     const atUptimeMs = this.context.clock.ours.uptimeMs();
-    // If the venue's clock has stepped back, so have the times of whatever was skipped since the last push.
+    // If the venue's clock has stepped back, a record that was skipped since the last push may be stamped this early.
     const skippedFromMs = timeMs - (sinceLastPushMs ?? 0);
     this.#readAgainFrom(skippedFromMs);
     // A replay may follow the acknowledgement, so the first push after a subscription is never fresh.
@@ -72,7 +82,7 @@ export class ContinuityByHistory {
     const neededMs = isProbe && position ? believedTime(position) : mark.timeMs;
     // A venue may list orders by when they were placed, so a break can hide a change to any that was unfinished.
     const fromMs = Math.min(neededMs - overlapMs, spans.length > 0 ? openOrdersFromMs : Infinity);
-    // A record that is stamped more than a day ahead is refused, so this is no bound on what can be stored.
+    // The span ends a day ahead, so that our clock excludes nothing: a record that is stamped any later is refused.
     const span = { fromMs: Math.max(this.#isAccount ? floorMs : 0, fromMs), untilMs: nowMs + DAY_MS };
     const sought = [...mark.anchors, ...this.state.gaps.map(({ before }) => before), position].flatMap(
       (record) => record ?? [],
@@ -80,7 +90,10 @@ export class ContinuityByHistory {
     return new StreamRead(span, sought, clock.ours.uptimeMs(), nowMs, isProbe);
   }
 
-  /** Whether a page may be published: history has held a pushed record, or has had no chance to. */
+  /**
+   * Whether a page may be published. A history that has never held one of our pushes, although it covers their times,
+   * may be another market's, so its rows are left out.
+   */
   isOwnPage(read: StreamRead, rows: readonly Row[]): boolean {
     const { state } = this;
     read.holdsPush ||= rows.some((row) => this.#recent.find(keyOf(row), row.timeMs)?.push);
@@ -92,7 +105,9 @@ export class ContinuityByHistory {
     return !isInDoubt;
   }
 
-  /** Takes a row of a read, whether or not it was new. Says whether it should have been pushed and was not. */
+  /**
+   * Compares a row of a read with the remembered records. Returns true if the venue should have pushed it and did not.
+   */
   takeRow(read: StreamRead, row: Row): boolean {
     const { id, timeMs = this.state.newestMs } = row;
     const key = keyOf(row);
@@ -114,7 +129,7 @@ export class ContinuityByHistory {
     return false;
   }
 
-  /** Draws the conclusions from a whole read. */
+  /** Moves the mark and resolves the spans, as far as the finished read allows. */
   endRead(read: StreamRead): void {
     const isEmpty = read.rows === 0 && read.isUncutFrom(this.state.mark.timeMs) && !this.#trustsTime;
     if (read.isProbe && this.state.history === 'matches') return;
@@ -143,7 +158,7 @@ export class ContinuityByHistory {
     this.#recent.forget(() => true);
   }
 
-  /** History is not the stream's if it passes over several pushes that it has had time for, or has never held any. */
+  /** History is another market's if it lacks several pushes that are older than `historyLag`, or has never held any. */
   #isForeign(read: StreamRead): boolean {
     const isOverdue = ({ atUptimeMs }: Push): boolean => atUptimeMs <= read.atUptimeMs - this.context.historyLagMs;
     if (read.rows === 0) return this.state.history !== 'matches' && this.#recent.pushes.some(isOverdue);
@@ -151,7 +166,7 @@ export class ContinuityByHistory {
   }
 
   #pushesPassedOver(read: StreamRead): Push[] {
-    // A history that has held pushes may have been cut within its first millisecond.
+    // A capped answer can begin in the middle of a millisecond, so a trusted history need not hold all of its first.
     const fromMs = read.wholeFromAfter(this.state.mark.timeMs) + (this.state.history === 'matches' ? 1 : 0);
     return this.#recent.pushes.filter(({ timeMs }) => timeMs >= fromMs);
   }
@@ -161,7 +176,10 @@ export class ContinuityByHistory {
     return this.state.mark.anchors.some((anchor) => read.joinsOnTo(anchor));
   }
 
-  /** A mark is a mere time only where no record was to be had. One that the venue has forgotten does not become one. */
+  /**
+   * Times alone can join a read on only if the mark has no record, as at a first start or after an empty history. If
+   * the venue has dropped the mark's record, it may have dropped later ones too.
+   */
   #joinsOnByTime(read: StreamRead): boolean {
     const { mark, sinceMs } = this.state;
     if (this.#trustsTime) return this.#isUncutFrom(read, mark.timeMs);
@@ -175,13 +193,15 @@ export class ContinuityByHistory {
     return emptyAtMs !== undefined && read.isAllSince(timeMs, read.atMs - emptyAtMs);
   }
 
-  /** A short answer is not all there is if it lacks the last push before a break. */
+  /**
+   * The spans whose last push before the break is missing from the read, which therefore cannot be the whole history.
+   */
   #spansWithoutLastPush(read: StreamRead): TrackedGap[] {
     const isAnchor = ({ key }: Position): boolean => this.state.mark.anchors.some((anchor) => anchor.key === key);
     return this.spans.all.filter(({ before }) => before?.key && !isAnchor(before) && !read.holds(before));
   }
 
-  /** Unless the answer starts after that push, history may only be trailing. */
+  /** Whether the read may lack such a push only because history trails, so that a later read should decide. */
   #awaitsLastPush(read: StreamRead): boolean {
     if (this.#trustsTime || !this.#isAllSinceEmpty(read) || this.#joinsOnByRecord(read)) return false;
     return this.#spansWithoutLastPush(read).some(
@@ -189,7 +209,9 @@ export class ContinuityByHistory {
     );
   }
 
-  /** A cut before the verified stretch has been dealt with, and comes again only because reads overlap. */
+  /**
+   * Ignores a cut in a stretch that is already lost or unverified. Reads overlap, so they can meet the same cut again.
+   */
   #isUncutFrom(read: StreamRead, timeMs: number): boolean {
     return read.isUncutFrom(Math.max(timeMs, (this.state.disclaimedUntilMs ?? 0) + 1));
   }
@@ -207,7 +229,7 @@ export class ContinuityByHistory {
     for (const span of breaks) span.lostUntilMs = Math.max(span.lostUntilMs ?? 0, untilMs);
     if (read.unpushedMs <= wholeFromMs && !spans.findCause(untilMs, ({ isSilent }) => !isSilent)) {
       const reason = spans.findCause(untilMs)?.reason ?? 'stalled';
-      // It must start before the first row of the read, or it would share a key with what that read has filled.
+      // A row's start is its key in the ledger, so this row must start before the rows that the read has filled.
       const stall = this.gaps.open({ fromMs: Math.min(fromMs, untilMs - 1), reason });
       this.gaps.remove(stall);
       this.gaps.announce({ ...stall, untilMs }, 'lost');
@@ -229,13 +251,17 @@ export class ContinuityByHistory {
     state.verifiedAtMs = read.atMs - this.context.historyLagMs;
     if (this.#isAccount) this.#ageMark(read);
 
+    // The next read must go back far enough for the pushes that history has not shown yet.
     this.#recent.verify(read, read.atUptimeMs - this.context.historyLagMs);
     for (const { skippedFromMs } of this.#recent.pushes) this.#readAgainFrom(skippedFromMs);
     // After the venue's clock has stepped back, the newest records by time are not the last that happened.
     if (state.position && !this.#isAccount) this.#readAgainFrom(state.position.timeMs);
   }
 
-  /** History may have a clock of its own, so a slightly later row counts only if it is new. */
+  /**
+   * History may have a clock of its own, so a slightly later row may be the position itself. It counts only if it is
+   * new.
+   */
   #isAfterPosition({ timeMs }: Position, read: StreamRead): boolean {
     const { position } = this.state;
     const slackMs = position?.id === undefined || read.newMs === timeMs ? 0 : SAME_TRADE_WITHIN_MS;
@@ -247,7 +273,7 @@ export class ContinuityByHistory {
     mark.timeMs = Math.min(mark.timeMs, Math.max(timeMs, (mark.anchors[0]?.timeMs ?? 0) - LONGEST_CLOCK_STEP_MS));
   }
 
-  /** A stream without records is not read from ever further back, nor does an account's next break start there. */
+  /** Keeps the mark of an idle stream within the last day, so that its reads and an account's next gap do not grow. */
   #ageMark(read: StreamRead): void {
     const { state } = this;
     const timeMs = (state.mark.timeMs = Math.max(state.mark.timeMs, read.atMs - DAY_MS));
@@ -272,7 +298,9 @@ export class ContinuityByHistory {
     }
   }
 
-  /** An empty answer is believed only if every record that history should hold is old enough to have expired. */
+  /**
+   * An empty answer is believed only if every record that we know of is old enough to have expired, or too new to show.
+   */
   #mayBeQuiet(read: StreamRead): boolean {
     const { clock, historyLagMs } = this.context;
     const records = [...this.state.mark.anchors, ...this.spans.all.flatMap(({ before }) => (before?.id ? before : []))];
@@ -283,7 +311,10 @@ export class ContinuityByHistory {
     );
   }
 
-  /** History that stays empty fills a span only if it was empty before that too. Either way the mark becomes a time. */
+  /**
+   * Handles an empty answer that is believed. It fills a span only if history was also empty before the break.
+   * Otherwise a trade may have come and expired, and the span is lost after several such reads.
+   */
   #endQuietRead(read: StreamRead): void {
     const { state, spans } = this;
     const wasEmpty = this.#isAllSinceEmpty(read);

@@ -8,15 +8,22 @@ import type { StreamRead } from './stream-read.js';
 import { UNKNOWN_SKEW_MS } from './venue-clock.js';
 
 /**
- * Where a record's id lies: after the position, in a hole, among those followed, or outside this series of ids. It is
- * `irregular` if it cannot be reached by counting: it is too far ahead, or it is an old id on the newest record.
+ * How a record's id relates to the ids that have been followed.
+ * - `ahead`: it is higher than the last id.
+ * - `missing`: it lies in a hole.
+ * - `followed`: it has been published already.
+ * - `foreign`: it is no number, or belongs to an earlier series of ids.
+ * - `irregular`: it is too far ahead to have been counted up to, or it is an old id on the newest record.
  */
 export type IdKind = 'ahead' | 'missing' | 'followed' | 'foreign' | 'irregular';
 
-/** Why ids no longer tell what is missing: nothing confirms them, they have jumped or started again, or they skip. */
+/**
+ * Why a stream stops following ids: history does not confirm them, they have jumped or restarted, or they keep
+ * skipping.
+ */
 export type IdFailure = 'unconfirmed' | 'irregular' | 'not-consecutive';
 
-/** If history passes over more ids than this at once, they were never used. */
+/** If two neighbours in history differ by more than this, the ids between them were never used. */
 const LONGEST_SKIP = 1000n;
 /** No market trades faster than this, so an id that would need it to is a stray. */
 const MOST_TRADES_PER_MS = 100;
@@ -27,11 +34,13 @@ const MOST_TRADES_PER_MS = 100;
  */
 export class ContinuityById {
   readonly holes: Holes;
-  /** When the stream was subscribed to, until a push or a read shows that no id is missing after the position. */
+  /**
+   * The uptime of the last subscription. It is cleared once a push or a read shows that no id is missing at the end.
+   */
   unconfirmedSinceMs: number | undefined;
   /** When the position last moved. */
   advancedAtMs: number;
-  /** Holes that history has passed over, as it holds the records before them. */
+  /** Counts the holes whose ids history lacks although it holds the record before them. Such ids were never used. */
   #passedOver = 0;
 
   constructor(
@@ -47,13 +56,13 @@ export class ContinuityById {
     return this.state.position as Counted;
   }
 
-  /** Whether a break lasts, and some of the ids that it began with have come. */
+  /** Whether there is a break that has not ended, and the first id that it lacked has since been published. */
   get hasBreakBegunToFill(): boolean {
     const firstId = this.gaps.lasting?.firstId;
     return firstId !== undefined && BigInt(this.#position.id) >= BigInt(firstId);
   }
 
-  /** What a read must reach back to: the record before the first missing id. */
+  /** How far back a read must go, in time and in rows, to hold the record before the first missing id. */
   get need(): { fromMs: number; rows: number } {
     const position = this.#position;
     const holes = this.holes.all.flatMap((gap) => gap.holes ?? []);
@@ -85,7 +94,10 @@ export class ContinuityById {
     state.newestBelievedMs = Math.max(state.newestBelievedMs ?? 0, timeMs);
   }
 
-  /** One record that is stamped ahead must not hide a new start of the ids until its time has come. */
+  /**
+   * Whether a time is later than that of every followed record. Records that were stamped ahead of the venue's clock
+   * are left out, or one of them would hide a restart of the ids.
+   */
   #isNewest(timeMs: number): boolean {
     const { newestMs, newestBelievedMs = newestMs } = this.state;
     const { clock } = this.context;
@@ -97,7 +109,10 @@ export class ContinuityById {
     return isCountable(id) && BigInt(id) > BigInt(this.#position.id);
   }
 
-  /** Takes a record that is `ahead`. The ids that it skips are a gap: the lasting break, if that starts with them. */
+  /**
+   * Moves the position to a record that is `ahead`. Any ids that it skips become a hole, or the end of the current
+   * break.
+   */
   advance(next: Counted, reason: string): void {
     const before = this.#position;
     const firstId = stepId(before.id, 1n);
@@ -127,7 +142,7 @@ export class ContinuityById {
     this.gaps.fill(lasting);
   }
 
-  /** No id was missing after the position at this time on our clock. */
+  /** Records that no id was missing after the position at this time on our clock, which fills the current break. */
   confirm(atMs: number): void {
     this.state.verifiedAtMs = atMs;
     if (this.unconfirmedSinceMs === undefined) return;
@@ -135,7 +150,7 @@ export class ContinuityById {
     this.fillBreak();
   }
 
-  /** A page of history has no rows missing, so it shows what the ids really do. */
+  /** Checks a page of history for ids that skip, jump or are used again. Unlike pushes, a page has no rows missing. */
   inspect(rows: readonly Row[]): IdFailure | undefined {
     const ofSeries = rows.filter(({ id, timeMs = Infinity }) => isCountable(id) && timeMs > this.state.seriesFromMs);
     const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareIds);
@@ -149,7 +164,10 @@ export class ContinuityById {
     return hasJump || ofSeries.some(isReused) ? 'irregular' : undefined;
   }
 
-  /** Such a row would pass for one of this series, but it follows on from its neighbour, which has an earlier time. */
+  /**
+   * Finds a row of the earlier series that is stamped late. Its time is of this series, but its id follows its
+   * neighbour's.
+   */
   #hasLateRowOfEarlierSeries(rows: readonly Row[]): boolean {
     const isEarlier = ({ timeMs = Infinity }: Row): boolean => timeMs <= this.state.seriesFromMs;
     const followsOn = (row: Row, other: Row | undefined): boolean =>
@@ -162,7 +180,9 @@ export class ContinuityById {
     );
   }
 
-  /** Draws the conclusions from a whole read. */
+  /**
+   * Gives up the holes that the finished read could not fill, and decides whether ids are missing after the position.
+   */
   endRead(read: StreamRead): IdFailure | undefined {
     const { state, gaps } = this;
     const { historyLagMs } = this.context;
@@ -187,7 +207,10 @@ export class ContinuityById {
     return undefined;
   }
 
-  /** Ends a gap for want of evidence. A break of which nothing has come is lost up to now, and lasts until ids do. */
+  /**
+   * Ends a gap without evidence. A break from which no id has come is reported lost up to now, and stays on the list so
+   * that the next record can give it a last id.
+   */
   giveUp(gap: TrackedGap): void {
     if (gap.holes) this.holes.giveUp(gap, true);
     else if (this.hasBreakBegunToFill) this.confirm(this.state.verifiedAtMs ?? this.state.sinceMs);

@@ -13,12 +13,12 @@ import type { TrackerContext } from './gap-list.js';
 import { GapTracker } from './gap-tracker.js';
 import { CHECKPOINT_HEARTBEAT_MS } from './ledger/coverage.js';
 
-/** A stream's tracker is replaced if another worker turns out to have come further. */
+/** A handle on a stream's tracker, which is replaced if another subscriber's checkpoint turns out to be further. */
 export interface TrackedStream {
   readonly tracker: GapTracker;
 }
 
-/** A checkpoint as it is to be saved. In Kafka it replaces those of the workers whose work it has taken over. */
+/** A serialised checkpoint. `supersedes` has the Kafka keys of the other checkpoints that it makes obsolete. */
 export interface Copy {
   readonly key: string;
   readonly text: string;
@@ -40,7 +40,10 @@ export class CheckpointStore {
   #inKafka: Map<string, { readonly kafkaKey: string; readonly checkpoint: Checkpoint }[]> | undefined;
   readonly #entries = new Map<string, Entry>();
 
-  /** @param isDamaged Whether the disk has lost records, so that its checkpoints claim too much. */
+  /**
+   * @param isDamaged Whether the spool has lost records. The disk's checkpoints then count them as published, and are
+   * reset.
+   */
   constructor(
     private readonly clock: Clock,
     onDisk: Iterable<string>,
@@ -59,12 +62,12 @@ export class CheckpointStore {
     return this.#inKafka !== undefined;
   }
 
-  /** The disk's checkpoints as they are now trusted. */
+  /** The checkpoints to keep on disk, by key. They differ from those that were read if the spool is damaged. */
   get trustedOnDisk(): Map<string, string> {
     return new Map([...this.#onDisk].map(([key, checkpoint]) => [key, JSON.stringify(checkpoint)]));
   }
 
-  /** Takes the content of the checkpoints topic, and joins the streams that have started without it. */
+  /** Takes the content of the checkpoints topic, and compares it with each stream that has started without it. */
   readKafka(values: ReadonlyMap<string, string>): void {
     const entries = [...values].flatMap(([kafkaKey, text]) => {
       const checkpoint = parseCheckpoint(text);
@@ -86,7 +89,7 @@ export class CheckpointStore {
 
   /**
    * Starts to track a stream, from its checkpoint if it has one.
-   * @param start What to begin with if it has none, or has one that is not as far.
+   * @param start The state to begin with if the stream has no checkpoint, or only one that is not as far.
    */
   open(start: Checkpoint, context: TrackerContext): TrackedStream {
     const key = streamKey(start.stream);
@@ -162,8 +165,9 @@ export class CheckpointStore {
   }
 
   /**
-   * If another worker's checkpoint is the one to go on from, what this one has done since its start is done again.
-   * @param isBlank Whether it has only just been made, so that any other is older, whatever the clocks say.
+   * Compares a stream with the checkpoints in Kafka. If its own is the best, the gap messages that were held are
+   * published. Otherwise the stream restarts from the other subscriber's checkpoint.
+   * @param isBlank Whether the stream has no earlier state, so that any checkpoint in Kafka is better than its own.
    */
   #join(key: string, entry: Entry, isBlank: boolean = false): void {
     const { tracker, context } = entry;

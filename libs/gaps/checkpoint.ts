@@ -33,30 +33,36 @@ export interface TrackedGap {
   lastId?: string;
   /** What is still missing of its ids. */
   holes?: Hole[];
-  /** History has been seen not to reach back further than this. */
+  /** A read has shown that history no longer has the records before this time. */
   lostUntilMs?: number;
-  /** The ledger has it as lost, but it is tried again whenever history is read. */
+  /** The gap has been reported as lost, but is tried again whenever history is read. */
   isLost?: boolean;
-  /** Nothing suggests a loss, so the ledger hears of it only if history shows one. */
+  /**
+   * The gap is only a precaution, such as at a first start. It is reported only if history shows that records are lost.
+   */
   isSilent?: boolean;
 }
 
 /** How far the venue's history has been read: all that it holds up to here has been published. */
 export interface Mark {
-  /** The newest few records that have been read. */
+  /** The newest few records that have been read. The next read joins on if it holds one of them. */
   anchors: Position[];
   /** The next read must reach back to this time. */
   timeMs: number;
-  /** When history was last seen to hold nothing after `timeMs`, by our clock. A first start counts as that. */
+  /**
+   * When history was last seen to hold nothing after `timeMs`, by our clock. At a first start it is the start itself.
+   */
   emptyAtMs?: number;
 }
 
 /** All that a stream needs to go on after a restart. It is stored as JSON, on disk and in Kafka. */
 export interface Checkpoint {
   readonly stream: StreamName;
-  /** When the stream was first wanted, by our clock. It answers for everything since. */
+  /**
+   * When the stream was first wanted, by our clock. Every record since then must be published or named in the ledger.
+   */
   readonly sinceMs: number;
-  /** By our clock. The previous format has none. */
+  /** When it was saved, by our clock. Checkpoints of format 1 lack this. */
   savedAtMs?: number;
   /** What the venue's requests call the instrument. It stays the same when the symbol is renamed. */
   handle?: string;
@@ -68,21 +74,21 @@ export interface Checkpoint {
   lastOpenedAtMs?: number;
   /** The latest time on any record. */
   newestMs: number;
-  /** The same for this series of ids, leaving out the records that were stamped ahead of the venue's clock. */
+  /** The latest time in this series of ids, leaving out the records that were stamped ahead of the venue's clock. */
   newestBelievedMs?: number;
   /** Set while the records are followed by their ids: the first id that was followed. */
   firstId?: string;
   /** Records up to this time belong to an earlier series of ids. */
   seriesFromMs: number;
   mark: Mark;
-  /** What the venue's history has been seen to do: answer, hold a record that was pushed, or lack them all. */
+  /** What is known of the venue's history: it `answers`, it `matches` our pushes, or it is `foreign` and lacks them. */
   history?: 'answers' | 'matches' | 'foreign';
   /** Between these times nothing is missing. */
   verifiedFromMs: number;
   verifiedUntilMs?: number;
   /** The end of the last stretch that was lost, or could not be verified. */
   disclaimedUntilMs?: number;
-  /** All that had happened by this time on our clock has been looked at. */
+  /** Every record before this time on our clock is published, or lies in a gap or an unverified stretch. */
   verifiedAtMs?: number;
   /** Older rows of history are not published: they precede `historyStart`, or are stored under a former symbol. */
   floorMs?: number;
@@ -92,13 +98,15 @@ export interface Checkpoint {
   openOrdersFromMs?: number;
   /** The start of the first minute whose candle has not been read. */
   candlesFromMs?: number;
-  /** Set until Kafka's checkpoints have been read: the state at the start, and the messages that wait until then. */
+  /**
+   * Set until the checkpoints in Kafka have been read. It has the state at the start, and the gap messages that wait.
+   */
   unjoined?: { readonly start: Checkpoint; readonly held: Gap[] };
   /** No longer listed or wanted. */
   retired?: boolean;
 }
 
-/** The fields of the previous format that have since been replaced. */
+/** The fields of format 1 that have since been replaced. */
 interface PreviousCheckpoint extends Omit<Checkpoint, 'gaps' | 'mark' | 'unjoined'> {
   readonly gaps: (TrackedGap & { readonly anchorId?: string })[];
   readonly origin?: Position;
@@ -150,7 +158,10 @@ export function markAt(position: Position): Mark {
   return { anchors: position.id === undefined ? [] : [position], timeMs: believedTime(position) };
 }
 
-/** Where a span starts that no record precedes: the earliest that the venue's clock can have shown at the start. */
+/**
+ * The start of a span that no record precedes: the earliest time that the venue's clock can have shown at the first
+ * start.
+ */
 export function earliestOwedMs({ sinceMs }: Checkpoint): number {
   return sinceMs - UNKNOWN_SKEW_MS;
 }
@@ -177,7 +188,7 @@ export function parseCheckpoints(texts: Iterable<string>): Checkpoint[] {
   return [...texts].flatMap((text) => parseCheckpoint(text) ?? []);
 }
 
-/** The previous format had no mark, so history is read again from the record before its oldest gap. */
+/** Format 1 had no mark, so history is read again from the record before its oldest gap. */
 function upgrade({ origin, wholeUntilMs, unjoined, ...old }: PreviousCheckpoint): Checkpoint {
   const empty = emptyCheckpoint(old.stream, old.sinceMs);
   const { position } = old;
@@ -200,8 +211,9 @@ function upgrade({ origin, wholeUntilMs, unjoined, ...old }: PreviousCheckpoint)
 }
 
 /**
- * The checkpoint to go on from, out of those of several workers. Each answers for everything since its own start, so
- * the furthest will do, unless an older one shows a stretch before that start which nobody has dealt with.
+ * Chooses the checkpoint to go on from, out of those of several subscribers. That is normally the furthest one. But a
+ * checkpoint covers only the time since its own `sinceMs`, so an older one wins if it ended before that time, or has an
+ * open gap from before it.
  */
 export function chooseCheckpoint(checkpoints: readonly [Checkpoint, ...Checkpoint[]]): Checkpoint {
   const timeOf = ({ position }: Checkpoint): number => (position ? believedTime(position) : 0);

@@ -4,7 +4,7 @@ import { gapKey, WITHDRAWN } from './ledger/rows.js';
 import type { MemoryUse } from './recent-records.js';
 import type { VenueClock } from './venue-clock.js';
 
-/** What a stream's rules are given, and whom they tell. */
+/** The settings and the clock that a stream's gap rules need, and the callbacks through which they report. */
 export interface TrackerContext {
   readonly consecutiveIds: boolean;
   readonly historyLagMs: number;
@@ -18,7 +18,7 @@ export interface TrackerContext {
   onWrongAssumption(assumption: 'consecutive-ids' | 'own-history'): void;
 }
 
-/** This process's work on a gap since records began to flow after it. */
+/** The attempt to recover a gap. It begins when records flow again, and is not saved in the checkpoint. */
 export interface Attempt {
   readonly sinceUptimeMs: number;
   reads: number;
@@ -27,7 +27,7 @@ export interface Attempt {
 /** A gap is given up after this many reads without result, the last begun `historyLag` after it. */
 const FRUITLESS_READS = 3;
 
-/** A stream's gaps, and what the ledger is told of them. */
+/** The list of a stream's gaps. It publishes a gap message whenever one opens or ends. */
 export class GapList {
   readonly attempts: WeakMap<TrackedGap, Attempt> = new WeakMap();
 
@@ -45,7 +45,10 @@ export class GapList {
     return this.state.gaps.filter(({ isLost }) => !isLost);
   }
 
-  /** Gaps with no record between them share a row, where the later one wins. So this rises even if our clock does not. */
+  /**
+   * Two gaps with no record between them share a row of the ledger, and the later `openedAtMs` wins. So this time rises
+   * even if our clock steps back.
+   */
   nextOpenedAtMs(): number {
     const { state } = this;
     return (state.lastOpenedAtMs = Math.max(this.context.clock.ours.nowMs(), (state.lastOpenedAtMs ?? 0) + 1));
@@ -67,7 +70,7 @@ export class GapList {
     return readUptimeMs >= (this.attempts.get(gap)?.sinceUptimeMs ?? Infinity) + this.context.historyLagMs;
   }
 
-  /** Counts a read against the gap, and says whether it was the last that the gap gets. */
+  /** Counts a read that has not filled the gap. Returns true if the gap has now had all its reads. */
   countRead(gap: TrackedGap, readUptimeMs: number): boolean {
     const attempt = this.attempts.get(gap);
     if (!attempt || readUptimeMs < attempt.sinceUptimeMs) return false;
@@ -89,7 +92,7 @@ export class GapList {
     this.disclaim(untilMs);
   }
 
-  /** Nothing up to this time counts as verified any more. */
+  /** Moves the start of the verified stretch past a time up to which records are lost or unverified. */
   disclaim(untilMs: number): void {
     const { state } = this;
     state.disclaimedUntilMs = Math.max(state.disclaimedUntilMs ?? 0, untilMs);
@@ -103,7 +106,10 @@ export class GapList {
     this.announce({ ...gap, untilMs: gap.untilMs ?? gap.fromMs, reason: WITHDRAWN }, 'filled');
   }
 
-  /** Another worker may have dealt with a gap, so only `filled` is said before its checkpoint has been read. */
+  /**
+   * Publishes a gap message. Until the checkpoints in Kafka have been read, `open` and `lost` messages are held,
+   * because another subscriber may have recovered the same records.
+   */
   announce(gap: TrackedGap, status: Gap['status'], more: Partial<Gap> = {}): void {
     const { stream, unjoined } = this.state;
     const { fromMs, untilMs, firstId, lastId, reason, openedAtMs } = gap;
@@ -116,7 +122,10 @@ export class GapList {
     else this.context.announce(message);
   }
 
-  /** For a sink that may not read the checkpoints: all is verified up to when records flowed again, by our clock. */
+  /**
+   * Once a stream's last span is filled, the message also says which stretch is verified. A sink that may not read the
+   * checkpoints topic resolves other subscribers' rows by that.
+   */
   #coverage(filled: TrackedGap): Partial<Gap> {
     const { gaps, verifiedFromMs } = this.state;
     const { ours } = this.context.clock;

@@ -20,8 +20,10 @@ const FAILING_BEFORE_LOST_MS = 10 * MINUTE_MS;
 const SPARE_ROWS = 100;
 
 /**
- * The continuity of one stream. It follows the ids while they are consecutive, and hands every other stretch to the
- * venue's history. It does no I/O: its owner tells it what happened, and reads history when `nextRead` says so.
+ * Finds and resolves the gaps of one stream. It follows the ids while they are consecutive (`ContinuityById`), and
+ * checks every other stretch against the venue's history (`ContinuityByHistory`).
+ *
+ * It does no I/O. Its owner reports subscriptions, breaks and pushes to it, and reads history when `nextRead` says so.
  */
 export class GapTracker {
   /** Counts changes, so that only changed checkpoints are saved. */
@@ -62,7 +64,10 @@ export class GapTracker {
     return this.#gaps.unresolved.filter(({ isSilent, holes }) => !isSilent || holes).length;
   }
 
-  /** All that had happened by this time on our clock is published, or named as lost, or counted as unverified. */
+  /**
+   * Every record before this time on our clock is published, named as lost, or in a stretch that is counted as
+   * unverified.
+   */
   get verifiedUntilMs(): number | undefined {
     const { verifiedAtMs } = this.state;
     return verifiedAtMs && Math.min(verifiedAtMs, ...this.#gaps.unresolved.map(({ openedAtMs }) => openedAtMs));
@@ -76,17 +81,19 @@ export class GapTracker {
     return this.state.stream.feed !== 'quotes' && this.state.stream.feed !== 'stats';
   }
 
-  /** Whether there is a stretch that the ids do not speak for. */
+  /** Whether the stream has a stretch that ids cannot verify. */
   get #needsHistory(): boolean {
     return !this.#ids || this.state.gaps.some(({ firstId }) => firstId === undefined);
   }
 
-  /** Nothing suggests that a first start has missed anything, but its first moments are verified like any break. */
+  /**
+   * A first start reports no gap, but the time before its first subscription is checked against history like any break.
+   */
   startFirst(): void {
     if (this.#hasHistory) this.#history.spans.open('first-start', true);
   }
 
-  /** Says again what is open, in case those messages were lost, and opens a gap for the time away. */
+  /** Publishes the open gaps again, in case those messages were lost, and opens a gap for the time away. */
   restart(reason: string): void {
     for (const gap of this.#gaps.unresolved) if (!gap.isSilent) this.#gaps.announce(gap, 'open');
     this.state.retired = undefined;
@@ -94,7 +101,7 @@ export class GapTracker {
     this.interrupt(reason);
   }
 
-  /** Records may be missed from now on. */
+  /** Opens a break, because records may be missed from now on. */
   interrupt(reason: string): void {
     this.#stopFlow();
     const { lasting } = this.#gaps;
@@ -124,7 +131,7 @@ export class GapTracker {
     }
   }
 
-  /** The symbol is no longer listed or wanted. What it has open is lost, unless it is ever wanted again. */
+  /** Ends a stream that is no longer listed or wanted. Its open gaps are lost, but are tried again if it comes back. */
   retire(): void {
     const hadUnreadEnd = this.isLive && this.#hasHistory && !this.#gaps.lasting;
     this.#stopFlow();
@@ -163,7 +170,15 @@ export class GapTracker {
     return this.state.stream.account === undefined && isBelowFloor(this.state, row) && !this.isNew(row);
   }
 
-  /** Takes a row that came unasked and has been published. An account's pushes prove nothing, and are not told of. */
+  /** A snapshot is a page of history, so it shows what the ids do. This must be called before its rows are taken. */
+  inspectSnapshot(rows: readonly Row[]): void {
+    this.#leaveIds(this.#ids?.inspect(rows));
+  }
+
+  /**
+   * Takes a published row that was pushed or came in a snapshot. An account's pushes prove nothing, and do not come
+   * here.
+   */
   takePush(row: Row, isSnapshot: boolean): void {
     const nowMs = this.context.clock.ours.nowMs();
     const isLive = this.isLive && !isSnapshot;
@@ -180,7 +195,9 @@ export class GapTracker {
     this.#ids?.confirm(nowMs);
   }
 
-  /** When history should next be read, in uptime. A break goes before mere verification, and then the most urgent. */
+  /**
+   * When history should next be read, in uptime. The scheduler puts reads for a break first, and then goes by urgency.
+   */
   nextRead(): { dueAtMs: number; isForBreak: boolean; urgency: number } | undefined {
     if (!this.isLive || !this.#hasHistory) return undefined;
     const [schedule, ids, gaps] = [this.#schedule, this.#ids, this.#gaps];
@@ -191,7 +208,7 @@ export class GapTracker {
     }
     for (const gap of gaps.unresolved) {
       const attempt = gaps.attempts.get(gap);
-      // The snapshot has been a first read of a break in ids, and of a market that has yet to trade.
+      // A snapshot counts as the first read for a break in ids, and for a market that has never traded.
       const hasHadSnapshot = gap.untilMs === undefined || (gap.isSilent && this.#mayFollowIds && !this.state.position);
       if (attempt && !hasHadSnapshot) timesMs.push(schedule.forGap(attempt));
     }
@@ -209,7 +226,9 @@ export class GapTracker {
     };
   }
 
-  /** Says whether to go through the page's rows: to publish each that `isNew`, and to take every one. */
+  /**
+   * Returns false if the page must be ignored. Otherwise the caller publishes each row that `isNew`, and passes on all.
+   */
   takePage(page: Page): boolean {
     if (this.#read) this.#leaveIds(this.#ids?.inspect(page.items));
     const read = this.#read;
@@ -259,7 +278,10 @@ export class GapTracker {
     }
   }
 
-  /** Records as a filled gap what has still not been pushed. Says whether the pushes have stopped altogether. */
+  /**
+   * Reports the records that only history had as a `filled` gap. Returns true if no push has come since they were
+   * found.
+   */
   recordUnpushed(): boolean {
     const span = this.unpushed.clear();
     if (!span) return false;
@@ -280,7 +302,7 @@ export class GapTracker {
     else this.#ids?.giveUp(gap);
   }
 
-  /** Gives nothing if ids are not followed, or if this record ends that. */
+  /** Follows a record by its id. Returns undefined if ids are not followed, or if this record's id ends that. */
   #takeById(row: Row, isPushed: boolean, reason: string, nowMs: number): IdKind | undefined {
     const { state } = this;
     const ids = this.#ids;

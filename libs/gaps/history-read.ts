@@ -17,7 +17,7 @@ export const SEVERAL_ROWS = 3;
 const FEWEST_KEPT_ROWS = 50;
 export const SHORTEST_KEPT_MS = HOUR_MS;
 
-/** The rows' times, earliest first, but for those that are stamped clearly earlier than both of their neighbours. */
+/** The rows' times, earliest first. A row that is stamped clearly earlier than both of its neighbours is left out. */
 export function plausibleTimes(rows: readonly Row[]): number[] {
   const timesMs = rows.flatMap(({ timeMs }) => timeMs ?? []);
   const isPlausible = (timeMs: number, at: number): boolean =>
@@ -51,17 +51,17 @@ export class HistoryRead {
     return this.#oldestMs[0] ?? Infinity;
   }
 
-  /** How many rows history keeps, if that is known to be all that limits it. */
+  /** How many rows history keeps, if the answer was limited by their number. */
   get keptRows(): number | undefined {
     return this.#keptRows ?? (this.rows > 0 && !this.isUncutFrom(this.span.fromMs) ? this.rows : undefined);
   }
 
-  /** From this time on the answer is whole, whatever came before. */
+  /** The time from which the answer has no rows missing. */
   get wholeFromMs(): number {
     return this.#cutUntilMs > -Infinity ? this.#cutUntilMs : this.oldestMs;
   }
 
-  /** The same, but one or two rows from before a time are taken to be stamped early. */
+  /** As `wholeFromMs`, except that one or two rows from before the given time are taken to be stamped early. */
   wholeFromAfter(timeMs: number): number {
     return [this.wholeFromMs, ...this.#oldestMs].find((each) => each >= timeMs) ?? this.wholeFromMs;
   }
@@ -95,8 +95,9 @@ export class HistoryRead {
   }
 
   /**
-   * Whether it holds the record, with nothing cut out after that. One that is stamped ahead can outlive the records
-   * after it, so the read must then also start before it was heard, or be too short to have been cut.
+   * Whether the read holds the record, with nothing cut out after it. A record that is stamped ahead can stay in
+   * history after later records have expired. For such a record the read must also start before it arrived, or be too
+   * short to have been cut.
    */
   joinsOnTo(record: Position): boolean {
     const timeMs = this.#foundAtMs.get(record);
@@ -115,7 +116,10 @@ export class HistoryRead {
     return (this.#oldestMs[SEVERAL_ROWS - 1] ?? Infinity) < limitMs && this.isUncutFrom(timeMs);
   }
 
-  /** Whether it is too short, and too soon after a time at which history was empty, for anything to have expired. */
+  /**
+   * Whether the answer must be all that has traded since history was empty, `ageMs` ago: it has too few rows, and too
+   * little time has passed, for any row to have expired.
+   */
   isAllSince(timeMs: number, ageMs: number): boolean {
     return this.rows < FEWEST_KEPT_ROWS && ageMs < SHORTEST_KEPT_MS && this.isUncutFrom(timeMs);
   }

@@ -4,12 +4,16 @@ import type { GapList } from './gap-list.js';
 import { believedTime, type Counted, isCountable, stepId } from './position.js';
 import type { VenueClock } from './venue-clock.js';
 
-/** Holes beyond these reach the ledger only with their verdict, in case the ids turn out not to be consecutive. */
+/**
+ * Further holes are reported only when they end, so that ids which turn out not to be consecutive do not flood the
+ * ledger.
+ */
 const MOST_ANNOUNCED_HOLES = 5;
 const MOST_HOLES = 200;
 
 /** The gaps in a stream's ids whose both ends are known, and what is still missing of each. */
 export class Holes {
+  /** The gaps in which a recovered record is later than the record after the gap, whose id may therefore be a stray. */
   readonly #overtaken = new WeakSet<TrackedGap>();
 
   constructor(
@@ -56,7 +60,9 @@ export class Holes {
     }
   }
 
-  /** Bounds the work by joining holes. Those then name ids that have come as well, which the sink takes out again. */
+  /**
+   * Bounds the number of holes by merging them. A merged hole also names stored ids, which the sink takes out again.
+   */
   limit(): void {
     if (this.state.gaps.reduce((sum, { holes }) => sum + (holes?.length ?? 0), 0) <= MOST_HOLES) return;
     const [first, ...others] = this.all.filter(({ isSilent, isLost }) => isSilent && !isLost);
@@ -76,7 +82,7 @@ export class Holes {
     return this.#overtaken.has(gap) && gap.holes?.at(-1)?.lastId === gap.lastId;
   }
 
-  /** Names what is still missing of a gap as lost. It stays on the list if it is to be tried again. */
+  /** Reports the missing ids of a gap as lost. The gap stays on the list if it is to be tried again. */
   giveUp(gap: TrackedGap, isTriedAgain: boolean): void {
     const { holes = [] } = gap;
     const [first] = holes;

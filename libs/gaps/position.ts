@@ -15,7 +15,7 @@ export interface Position {
   readonly id?: string;
   /** See `keyOf`. Where ids are followed, the id alone identifies a record. */
   readonly key?: string;
-  /** Set for a record that is stamped ahead of the venue's clock: when it came, by that clock. */
+  /** Set only for a record that is stamped ahead of the venue's clock: when it arrived, by that clock. */
   readonly heardAtMs?: number;
 }
 
@@ -37,12 +37,14 @@ export function stepId(id: string, by: bigint): string {
   return String(BigInt(id) + by);
 }
 
-/** The time from which records can be missing if the stream breaks at this position. */
+/** The record's time, or its arrival if it is stamped ahead. A break after this record starts at that time. */
 export function believedTime({ timeMs, heardAtMs }: Position): number {
   return heardAtMs ?? timeMs;
 }
 
-/** What tells a row from others of about its time. The id is not enough, as a venue may give many trades the same. */
+/**
+ * Identifies a row among those of about the same time. The id is not enough, as a venue may give many trades one id.
+ */
 export function keyOf({ id, record, payload = '' }: Row): string {
   if (!record) return createHash('sha256').update(payload).digest('base64');
   const { price = '', quantity = '' } = record as { price?: string; quantity?: string };

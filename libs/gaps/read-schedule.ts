@@ -69,7 +69,7 @@ export class ReadSchedule {
     return (this.#failingSinceMs ??= this.#nowMs);
   }
 
-  /** A gap is read at once, then ever less often while history catches up, and when it surely has. */
+  /** A gap is read at once, then at growing intervals, and at the latest when `historyLag` has passed. */
   forGap({ sinceUptimeMs, reads }: Attempt): number {
     if (reads === 0) return this.#at(sinceUptimeMs);
     const pauseMs = (this.#readAtMs - sinceUptimeMs) * (this.#news > 0 ? 1 : 3);
@@ -82,7 +82,10 @@ export class ReadSchedule {
     return Math.max(this.#at(subscribedAtMs + this.context.historyLagMs), attempt ? this.forGap(attempt) : 0);
   }
 
-  /** A short history is read before half of it has been replaced, and when its pushes stop against their habit. */
+  /**
+   * History is read every `auditInterval`. A short one is also read before half of its rows have been replaced, and
+   * when the pushes pause for much longer than is usual in this market.
+   */
   forVerification(): number {
     const suspectAtMs = this.#pushedAtMs + Math.max(SUSPECT_SILENCE_MS, SUSPECT_MISSING_PUSHES / this.#pushesPerMs);
     const isSuspect = suspectAtMs > this.#readAtMs && suspectAtMs <= this.#nowMs;
@@ -91,7 +94,7 @@ export class ReadSchedule {
     return this.#at(this.#readAtMs + Math.min(this.context.readIntervalMs, isPressing ? SHORTEST_PAUSE_MS : Infinity));
   }
 
-  /** Where ids are followed, only a silence needs looking into. */
+  /** Where ids are followed, the next push shows any gap, so history is read only when no push comes. */
   forSilence(sinceMs: number): number {
     return this.#at(Math.max(sinceMs, this.#readAtMs) + this.context.readIntervalMs);
   }

@@ -19,7 +19,9 @@ interface Remembered {
   heldBy?: HistoryRead;
   /** Whether the mark has passed it. */
   isVerified?: boolean;
-  /** It has no time, or is stamped ahead and so may stay in history for longer than the records after it. */
+  /**
+   * It cannot be an anchor of the mark: it has no time, or is stamped ahead and may outlast later records in history.
+   */
   cannotAnchor?: boolean;
 }
 
@@ -69,7 +71,7 @@ export class RecentRecords {
     for (const [key, records] of other.#records) for (const record of records) this.add(key, record);
   }
 
-  /** The mark has moved to the end of a read. What the next read cannot hold any more is forgotten. */
+  /** Marks the read's records as verified, and forgets those that are too old to be in the next read. */
   verify(read: HistoryRead, overdueUptimeMs: number): void {
     for (const record of this.#all) {
       if (record.heldBy === read) record.isVerified = true;

@@ -4,12 +4,15 @@ import type { GapList, TrackerContext } from './gap-list.js';
 import { believedTime, type Position } from './position.js';
 import { UNKNOWN_SKEW_MS } from './venue-clock.js';
 
-/** Beyond these, a new break extends the last, and the oldest lost span is left for the sink to compare with the mark. */
+/**
+ * When a stream has this many spans, a new break extends the last one, and the oldest lost one is no longer tried
+ * again.
+ */
 const MOST_SPANS = 30;
 
 /** The gaps of a stream that only times describe. Their ends are in the venue's time, and enclose what is missing. */
 export class Spans {
-  /** The span that ended last, until a push shows what the venue's clock said at its end. */
+  /** The span that ended last. Its end is an estimate until a push shows the venue's clock. */
   #justEnded: TrackedGap | undefined;
   readonly #exactlyEnded = new WeakSet<TrackedGap>();
 
@@ -28,8 +31,8 @@ export class Spans {
   }
 
   /**
-   * Opens a span after a record. A row's key is its start, so an unresolved span that starts there too goes on instead,
-   * and after a lost one the new span starts a millisecond later.
+   * Opens a span after a record. A span's start is its key in the ledger. So if an unresolved span has the same start,
+   * that one is reopened, and if a lost one has, the new span starts a millisecond later.
    */
   open(reason: string, isSilent: boolean, before: Position | undefined = this.state.position): void {
     const { all } = this;
@@ -44,7 +47,10 @@ export class Spans {
     else this.gaps.open({ fromMs, before, reason, isSilent });
   }
 
-  /** Records flow again. Unless it is known when that is by the venue's clock, it is an estimate until the next push. */
+  /**
+   * Gives a span its end, as records flow again. Without `knownMs` the end is an estimate, which the next push
+   * corrects.
+   */
   end(span: TrackedGap, knownMs?: number): void {
     const estimateMs = Math.max(this.state.position?.timeMs ?? 0, this.context.clock.latestMs());
     span.untilMs = Math.max(span.fromMs, knownMs ?? estimateMs);
@@ -81,7 +87,10 @@ export class Spans {
     });
   }
 
-  /** The mark has passed the span's end. It is filled, but for the part that history was seen not to reach. */
+  /**
+   * Resolves a span that the mark has passed. It is `filled`, unless a read has shown that history lacks its first
+   * part.
+   */
   resolve(span: TrackedGap): void {
     const { lostUntilMs, fromMs, untilMs = fromMs } = span;
     if (lostUntilMs !== undefined) {
@@ -92,7 +101,7 @@ export class Spans {
     else this.gaps.fill(span);
   }
 
-  /** Ends a span for want of evidence. It stays on the list, as a later read may yet bring that. */
+  /** Reports a span as lost for lack of evidence. It stays on the list, as a later read may still fill it. */
   giveUp(span: TrackedGap): void {
     // An account's pushes do not count as having been read, so its span lasts for as long as reads fail.
     if (span.untilMs === undefined || this.state.stream.account !== undefined) {
@@ -108,7 +117,8 @@ export class Spans {
     this.gaps.attempts.delete(span);
     this.#exactlyEnded.delete(span);
     if (isSilent && span.isSilent) return;
-    // The ledger must forget the span's former end, as its verdict may come with an earlier one.
+    // A later `openedAtMs` makes the ledger drop the span's former end, which may be later than the one that it gets
+    // now.
     const renewed = {
       reason: isSilent ? span.reason : reason,
       openedAtMs: this.gaps.nextOpenedAtMs(),

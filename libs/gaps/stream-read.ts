@@ -5,7 +5,9 @@ import type { Position } from './position.js';
 /** There are several anchors, as any one record can be stamped wrongly. */
 const ANCHORS = 5;
 
-/** A subscriber's read, with what its rows have to do with the records that the stream remembers. */
+/**
+ * A subscriber's read of history, with the results of comparing its rows with the records that the stream remembers.
+ */
 export class StreamRead extends HistoryRead {
   /** The time of its latest row that the mark had passed already. */
   verifiedMs = -Infinity;
@@ -13,7 +15,7 @@ export class StreamRead extends HistoryRead {
   newMs = -Infinity;
   /** The time of its earliest row that is known not to have been pushed. */
   unpushedMs = Infinity;
-  /** When the latest of its rows that is a fresh push came. */
+  /** When the last of its rows arrived as a push, counting only pushes that surely followed the subscription. */
   freshPushUptimeMs = -Infinity;
   holdsPush = false;
   /** Whether it reaches the records that are followed by their ids. */
@@ -28,7 +30,7 @@ export class StreamRead extends HistoryRead {
     sought: readonly Position[],
     readonly atUptimeMs: number,
     readonly atMs: number,
-    /** Whether it only looks for the latest pushes, in a history that has lacked them. */
+    /** Whether the read only tests a history that has seemed to be another market's. */
     readonly isProbe: boolean,
   ) {
     super(span, sought);

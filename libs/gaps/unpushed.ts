@@ -3,7 +3,9 @@ import { keyOf, type Row } from './position.js';
 
 const MOST_RECORDS = 10_000;
 
-/** The records that reads have found while all seemed well, until their pushes have had time to arrive. */
+/**
+ * Records that history had but that were not pushed. They are kept for a few seconds, as their pushes may be in flight.
+ */
 export class Unpushed {
   /** Whether any push has come since the first of them was found. */
   arePushesComing = false;

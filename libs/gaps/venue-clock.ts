@@ -25,7 +25,9 @@ export class VenueClock {
     this.#leadsMs[this.#samples++ % SAMPLES] = pushTimeMs - nowMs;
   }
 
-  /** The latest that the venue's clock may show. Slow pushes look like a clock that is behind, so that is not believed. */
+  /**
+   * The latest time that the venue's clock may show. A negative lead is ignored, as slow pushes would look the same.
+   */
   latestMs(nowMs: number = this.ours.nowMs()): number {
     return nowMs + Math.max(0, this.leadMs ?? 0);
   }

@@ -10,8 +10,11 @@ import { DAY_MS, MINUTE_MS } from './time.js';
  * equal, because FI stamps its stream and its history by different clocks.
  */
 export const SAME_TRADE_WITHIN_MS = 5000;
-/** A tick that is dated further ahead of our clock than this is stored, but it does not count as the feed's newest. */
-export const CLOCK_LEAD_MS = MINUTE_MS;
+/**
+ * How far a venue's clock may be ahead of ours. A tick that is dated further ahead is stored, but it does not count as
+ * its market's newest, so the sink must look it up in the table and rebuild its bar, which is far slower.
+ */
+export const CLOCK_LEAD_MS = 5 * MINUTE_MS;
 /** How many digits a price or quantity may have on each side of the point. */
 export const TICK_DIGITS = 18;
 export const EARLIEST_TRADE_MS = Date.UTC(2000, 0, 1);

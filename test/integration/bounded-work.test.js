@@ -216,14 +216,14 @@ describe('work on a long store', () => {
   const run = async (...args) => JSON.parse((await pipeline.run(...args, '--json')).stdout);
   const verifyDay = () => run('verify', '--from', iso(dayFromMs), '--to', iso(dayToMs - 1));
 
-  test('status looks back a week, or as far as --since says', async () => {
+  test('status reads only as far back as --since says, and otherwise lists idle markets too', async () => {
     const lastTrades = ({ markets }) => markets.map((each) => [each.symbol, each.lastPrice, each.lastTradedAtMs]);
     const trading = [0, 1, 2].map((symbol) => {
       const { price, timeMs } = store.trades(symbol).at(-1);
       return [`S${symbol}`, plain(price), timeMs];
     });
-    assert.deepEqual(lastTrades(await scansOnlyFrom(endMs - 8 * DAY_MS, () => run('status'))), trading);
-    assert.deepEqual(lastTrades(await run('status', '--since', '40d')), [
+    assert.deepEqual(lastTrades(await scansOnlyFrom(endMs - 8 * DAY_MS, () => run('status', '--since', iso(endMs - 7 * DAY_MS)))), trading);
+    assert.deepEqual(lastTrades(await run('status')), [
       ['BRIEF', '100', dayFromMs],
       ['RETIRED', '100', store.startMs],
       ...trading,

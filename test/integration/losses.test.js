@@ -155,10 +155,11 @@ describe('nothing is lost in silence', { concurrency: true }, () => {
     await untilReasons(pipeline, lost('_ticks'), lost('_bars_1m'), lost('_quotes'));
     assert.equal((await pipeline.run('dead-letters', 'retry')).status, 1);
 
+    await until(async () => (await pipeline.lag('dead-letters')) === 0);
     assert.equal(await next.stop(), 0);
     pipeline.settings.questdb.tablePrefix += 'other_';
     pipeline.start('sink');
-    await untilReasons(pipeline, lost('stored of ticks'), lost('stored of quotes'));
+    await untilReasons(pipeline, lost('stored of ticks'), lost('stored of quotes'), lost('stored of dead-letters'));
   });
 
   test('the views of an earlier release are replaced, and its rows stay', async (t) => {

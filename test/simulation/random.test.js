@@ -11,6 +11,14 @@ test(`the first ${SEEDS} seeds lose nothing in silence, end every gap, and call 
   }
 });
 
+for (const [seed, behaviour] of [
+  [5757, 'the sink does not take a late-stamped tick of an earlier series for a missing id'],
+  [9242, 'a lost id is filled when its early-stamped tick reaches a stalled sink'],
+  [9513, 'a late-stamped row of an earlier series in a snapshot opens no hole'],
+]) {
+  test(`seed ${seed}: ${behaviour}`, async () => assert.deepEqual((await playRun(seed)).violations, []));
+}
+
 test('a seed gives the same run every time', async () => {
   const [first, second] = [await playRun(3), await playRun(3)];
   assert.ok(first.world.oracle.messages.length > 0);

@@ -1,17 +1,19 @@
-// For its side effect: without it each of the test's own Kafka connections would keep a core busy with timers.
-import '../../dist/libs/kafka/client.js';
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import kafkajs from 'kafkajs';
+import { installKafkajsPatches } from '../../dist/libs/kafka/kafkajs-patches/install.js';
 import { startVenue } from '../../dist/services/simulator/index.js';
 import { httpGet } from './http.js';
 import { byTimeAndId, plain } from './oracle.js';
 import { Tickwell, tickwell } from './process.js';
 import { sharedServers } from './servers.js';
 import { eventually } from './wait.js';
+
+// Without the patches, each of the test's own Kafka connections would keep a core busy with timers.
+installKafkajsPatches();
 
 export const sqlText = (text) => `'${text.replaceAll("'", "''")}'`;
 

@@ -25,9 +25,10 @@ export class PushRouter {
 
   deliver(items: readonly Item[], isSnapshot: boolean = false): void {
     const { config, metrics } = this.context;
+    if (isSnapshot && items[0]) this.#subscriptionOf(items[0])?.tracker.inspectSnapshot(items);
     let published = 0;
     for (const item of items) {
-      const subscription = this.subscriptions.get(item.feed, item.account ?? item.symbol ?? '');
+      const subscription = this.#subscriptionOf(item);
       try {
         if (this.#route(item, subscription, isSnapshot)) published++;
       } catch (error) {
@@ -36,6 +37,10 @@ export class PushRouter {
       }
     }
     metrics.records.inc({ venue: config.name }, published);
+  }
+
+  #subscriptionOf({ feed, account, symbol }: Item): Subscription | undefined {
+    return this.subscriptions.get(feed, account ?? symbol ?? '');
   }
 
   /** Returns whether a record was published. */

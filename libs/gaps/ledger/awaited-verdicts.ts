@@ -7,8 +7,9 @@ const MOST_VERDICTS = 10_000;
 const LONGEST_WAIT_MS = HOUR_MS;
 
 /**
- * The `filled` messages whose ids were not all stored yet, as the ticks travel on another topic. They are judged again,
- * ever less often, because a tick with a wrong time is looked for only while such a message says that it exists.
+ * The `filled` and `lost` messages whose ids were not all stored when they arrived. Ticks travel on another topic and
+ * can come later, so each message is checked again at doubling intervals. The routine review is not enough for that,
+ * because it does not search for ticks with wrong times.
  */
 export class AwaitedVerdicts {
   readonly #waiting = new Map<string, { readonly verdict: Gap; readonly sinceMs: number; triedAtMs: number }>();
@@ -27,7 +28,7 @@ export class AwaitedVerdicts {
     this.#waiting.delete(gapKey(verdict));
   }
 
-  /** Those whose wait has doubled since they were last judged. */
+  /** The messages whose wait has doubled since they were last checked. */
   takeDue(): Gap[] {
     const nowMs = this.clock.uptimeMs();
     const due: Gap[] = [];

@@ -1,5 +1,5 @@
-// What the checkpoints of a stream's subscribers say about a row of the ledger, whoever opened it. A checkpoint reaches
-// Kafka only after the records that it speaks of.
+// Resolves a row of the ledger from the checkpoints of all its stream's subscribers, whichever of them opened it. That
+// is safe because a checkpoint reaches Kafka only after the records that it covers.
 import type { Gap } from '../../market/records.js';
 import { MINUTE_MS, SECOND_MS } from '../../market/time.js';
 import { type Checkpoint, earliestOwedMs, isFlowing } from '../checkpoint.js';
@@ -9,7 +9,7 @@ import { isIdGap } from './rows.js';
 /** A running subscriber saves every checkpoint at least this often, whether or not it has changed. */
 export const CHECKPOINT_HEARTBEAT_MS = MINUTE_MS;
 export const ABANDONED_AFTER_MS = 15 * MINUTE_MS;
-/** Time for a checkpoint, or a verdict, to follow the message that opened a gap. */
+/** After a gap has opened, its subscriber has this long to save a checkpoint that holds it. */
 export const CATCH_UP_MS = 10 * SECOND_MS;
 
 /** Whether a subscriber that may still be running is working on the row. */
@@ -25,8 +25,9 @@ export function isHeld(row: Gap, checkpoints: readonly Checkpoint[], nowMs: numb
 }
 
 /**
- * What the row becomes if a subscriber has verified all of it. A break that has no end yet ends where a flowing
- * subscriber has come to, as that one answers for the rest. In ids, that gives a claim for the stored ticks to judge.
+ * The `filled` row, if some subscriber has verified all of it. A break without an end is ended where a connected
+ * subscriber has come to, as that subscriber reports any later gap itself. A break in ids only gains its last id and
+ * stays `open`, because the stored ticks decide it.
  */
 export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): Gap | undefined {
   if (isIdGap(row)) return undefined;
@@ -40,7 +41,7 @@ export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], 
   return undefined;
 }
 
-/** The ids that a break lacks, as far as another subscriber has come in the same series. */
+/** Gives a break in ids the last id that another subscriber has reached in the same series. */
 function claimIds(row: Gap, { firstId, seriesFromMs, position }: Checkpoint): Gap | undefined {
   if (firstId === undefined || seriesFromMs >= row.fromMs || !position) return undefined;
   const claim = { ...row, lastId: position.id, untilMs: Math.max(row.fromMs, position.timeMs) };
@@ -51,7 +52,7 @@ function fillSpan(row: Gap, checkpoint: Checkpoint, answersForTheRest: boolean):
   const { verifiedFromMs, verifiedAtMs = 0, disclaimedUntilMs, gaps } = checkpoint;
   const verifiedUntilMs = Math.min(checkpoint.verifiedUntilMs ?? -1, ...gaps.map(({ fromMs }) => fromMs - 1));
   const isFromItsStart = row.fromMs === earliestOwedMs(checkpoint) && disclaimedUntilMs === undefined;
-  // A span starts at a record that it does not lack.
+  // A span's `fromMs` is the time of the record before it, so the first missing record is later.
   if (row.fromMs + 1 < verifiedFromMs && !isFromItsStart) return undefined;
   // In a quiet market no record may follow the span, but a subscriber that has looked since has verified it.
   const lookedUntilMs = isFlowing(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
@@ -61,8 +62,8 @@ function fillSpan(row: Gap, checkpoint: Checkpoint, answersForTheRest: boolean):
 }
 
 /**
- * An open row that nobody has worked on for `unheldMs` is lost. That is certain sooner for a span that lies before all
- * that the stream's flowing subscribers can still verify.
+ * An open row is lost once no subscriber has worked on it for `ABANDONED_AFTER_MS`. A span is lost at once if it starts
+ * before the verified stretch of every connected subscriber, as none of them can fill it.
  */
 export function resolveAbandoned(
   row: Gap,

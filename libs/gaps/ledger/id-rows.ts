@@ -1,3 +1,4 @@
+// Resolves gaps in ids from the stored ticks. A "claim" is a row or a message that names a range of ids.
 import type { Gap } from '../../market/records.js';
 import { HOUR_MS, hull, type Span, widen } from '../../market/time.js';
 import { type Market, marketKey } from '../../market/topics.js';
@@ -25,8 +26,8 @@ const WRONG_TIME_MS = HOUR_MS;
 const MOST_WRONG_TIMES = 100_000n;
 
 /**
- * Groups the gaps of one market whose ids and times overlap, keeping their order within a group. Equal ids at
- * different times belong to different series, as ids can start again, unless both are parts of the same gap.
+ * Groups the gaps of one market whose ids and times overlap, keeping their order within a group. Ids can start again,
+ * so equal ids at different times are not grouped, unless they are parts of the same gap.
  */
 export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
   const counted = gaps.filter((gap) => gap.feed === 'ticks' && isCountable(gap.firstId));
@@ -58,10 +59,9 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
 }
 
 /**
- * The rows that a cluster comes to, given the ids that are stored or set aside. A break whose last id is not known is
- * left as it is, unless another gap covers its first.
- *
- * @param isRoutine Whether to spare the search for wrongly timed ticks as long as no other id of the cluster has come.
+ * The rows that a cluster should have, given the ids that are stored or set aside. A break without a last id is left as
+ * it is, unless another gap covers its first id.
+ * @param isRoutine Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
  */
 export async function judgeCluster(stored: StoredIds, cluster: readonly Gap[], isRoutine: boolean): Promise<Gap[]> {
   const bounded = cluster.filter(isIdGap);
@@ -73,7 +73,7 @@ export async function judgeCluster(stored: StoredIds, cluster: readonly Gap[], i
   // One id more on each side gives the times of the gap's neighbours.
   const [first, last] = [(ids[0] ?? 0n) - 1n, (ids.at(-1) ?? 0n) + 1n];
   const within = await stored.ticks(market, span, first, last);
-  const accounted = [...(await stored.setAside(market, span, first, last)), ...within];
+  let accounted = [...(await stored.setAside(market, span, first, last)), ...within];
   const rows = resolveIdGaps(claims, accounted);
   const hasNoNews = accounted.every((run) => run.last === first || run.first === last);
   // Without a neighbour to compare them with, ticks from other times could be those of another series of ids.
@@ -87,18 +87,30 @@ export async function judgeCluster(stored: StoredIds, cluster: readonly Gap[], i
     { fromMs: span.untilMs + 1, untilMs },
   ]) {
     const runs = await stored.ticks(market, side, first, last);
-    const isOtherSeries = runs.some((run) => within.some((own) => run.first <= own.last && own.first <= run.last));
-    if (!isOtherSeries) accounted.push(...runs);
+    // An id that is stored both inside and outside the span shows that the ids have started again.
+    const isOtherSeries = runs.some((run) => within.some((own) => overlap(run, own)));
+    const isMistimed = (own: IdRun): boolean => own.first > first && own.last < last && continuesSeries(own, runs);
+    accounted = isOtherSeries ? accounted.filter((own) => !isMistimed(own)) : [...accounted, ...runs];
   }
   return resolveIdGaps(claims, accounted);
 }
 
+function overlap(a: IdRun, b: IdRun): boolean {
+  return a.first <= b.last && b.first <= a.last;
+}
+
+/** Whether a run's ids are absent from another series and adjoin it, so that they are that series' ids with wrong times. */
+function continuesSeries(run: IdRun, series: readonly IdRun[]): boolean {
+  const adjoins = (other: IdRun): boolean => other.last + 1n === run.first || run.last + 1n === other.first;
+  return series.some(adjoins) && !series.some((other) => overlap(run, other));
+}
+
 /**
- * The rows that tell the truth about some claims on one series of ids: one for each run that is still missing, and a
- * `filled` one for each claim whose first id is accounted for. A missing id is `lost` if any claim on it says so.
+ * Turns the claims on one series of ids into rows: one for each run that is still missing, and a `filled` one for each
+ * claim whose first id is accounted for. A missing id is `lost` if any claim on it says so.
  *
- * A row cannot be deleted, so a run is also cut wherever a claim starts. Of claims with the same first id, the one
- * listed first gives the row its key: list stored rows before messages.
+ * A row cannot be deleted, so a run is also cut wherever a claim starts. Of claims with the same first id, the one that
+ * is listed first gives the row its key, so stored rows must be listed before messages.
  */
 export function resolveIdGaps(claims: readonly IdGap[], accounted: readonly IdRun[]): Gap[] {
   const ranges = claims.map((claim) => ({ claim, first: BigInt(claim.firstId), last: BigInt(claim.lastId) }));

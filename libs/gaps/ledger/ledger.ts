@@ -1,13 +1,14 @@
 import type { Gap } from '../../market/records.js';
 import { MINUTE_MS } from '../../market/time.js';
 import type { Clock } from '../../runtime/clock.js';
-import { groupBy } from '../../runtime/collections.js';
+import { groupBy, removeWhere } from '../../runtime/collections.js';
 import { type Checkpoint, streamKey } from '../checkpoint.js';
+import { SEVERAL_ROWS } from '../history-read.js';
 import { isCountable } from '../position.js';
 import { AwaitedVerdicts } from './awaited-verdicts.js';
 import { CATCH_UP_MS, isHeld, resolveAbandoned, resolveByCoverage } from './coverage.js';
 import { clusterIdGaps, judgeCluster, type StoredIds } from './id-rows.js';
-import { gapKey, isIdGap, isWithdrawnBy, spanOf, WITHDRAWN } from './rows.js';
+import { gapKey, idCount, isIdGap, isWithdrawnBy, spanOf, WITHDRAWN } from './rows.js';
 import { isCoveredBy, resolveCoveredSpan, resolveSpan } from './span-rows.js';
 
 /** The tables behind the ledger. A read sees every row that has been written. */
@@ -30,11 +31,14 @@ const REMEMBER_VERDICTS_MS = 5 * MINUTE_MS;
 /** Lost spans are compared with the checkpoints for this long after any message about one. */
 const WATCH_LOST_SPANS_MS = 30 * MINUTE_MS;
 
-/** Turns what subscribers knew of gaps into the rows of the ledger. Its calls must not overlap. */
+/**
+ * The sink's half of the gap rules. A gap message says only what one subscriber knew, so this class merges the messages
+ * with the stored rows and the stored ticks, and writes the rows of the ledger. Its calls must not overlap.
+ */
 export class Ledger {
-  /** Kept so that a late write from an evicted sink, or a late message, cannot leave a gap open. */
+  /** Recent `filled` and `lost` messages, to apply again if a sink that has left the group overwrites their rows. */
   readonly #recentVerdicts = new Map<string, { readonly verdict: Gap; readonly atMs: number }>();
-  /** Each stream's last verdict that says how much its subscriber has verified. */
+  /** Each stream's last `filled` message that says which stretch its subscriber has verified. */
   readonly #coverage = new Map<string, Gap>();
   /** Since when no subscriber has been working on an open row. */
   #unheldSinceMs = new Map<string, number>();
@@ -64,16 +68,15 @@ export class Ledger {
   }
 
   /**
-   * Looks at the unfilled rows again, as their records can arrive by any path. Says whether any is left about which
-   * the checkpoints should be consulted.
+   * Checks the unfilled rows against the stored ticks again, as their records can arrive by any path. Returns true if
+   * rows are left that the checkpoints might resolve.
    */
   async review(owns: (row: Gap) => boolean): Promise<boolean> {
     const nowMs = this.clock.uptimeMs();
     for (const [key, { atMs }] of this.#recentVerdicts) {
       if (nowMs - atMs > REMEMBER_VERDICTS_MS) this.#recentVerdicts.delete(key);
     }
-    const awaited = this.#awaited.takeDue();
-    if (awaited.length > 0) await this.#merge(awaited);
+    await this.#checkAwaited();
     let open = await this.#read('open', owns);
     if (await this.#repeatVerdicts(open)) open = await this.#read('open', owns);
     await this.#judge(open, false);
@@ -133,7 +136,8 @@ export class Ledger {
           .find(([first]) => first === message)
           ?.slice(1) ?? [];
       const hasExpired = message.fromMs < expiryMs;
-      // Ticks that have expired cannot speak against a subscriber's word, nor for a message that is being replayed.
+      // Expired ticks cannot be checked, so a `filled` message about them is believed, and a replayed one reopens
+      // nothing.
       if (message.reason === WITHDRAWN || (hasExpired && message.status === 'filled')) {
         const isEnded = (other: Gap): boolean =>
           isWithin(other, message) && (message.reason !== WITHDRAWN || isWithdrawnBy(message, other));
@@ -150,12 +154,22 @@ export class Ledger {
       if (!cluster.some((gap) => claimed.has(gap))) continue;
       const judged = await judgeCluster(this.store, cluster, false);
       for (const row of judged) rows.set(gapKey(row), row);
-      for (const verdict of cluster.filter(({ status }) => status === 'filled')) {
+      for (const verdict of cluster.filter((gap) => claimed.has(gap) && mayBeStoredUnseen(gap))) {
         if (judged.some((row) => row.status !== 'filled' && isWithin(row, verdict))) this.#awaited.add(verdict);
         else this.#awaited.delete(verdict);
       }
     }
     await this.#writeChanged([...rows.values()], stored);
+  }
+
+  /** A `lost` message is not applied again, as it may have been withdrawn since. Its rows are only checked again. */
+  async #checkAwaited(): Promise<void> {
+    const due = this.#awaited.takeDue();
+    const lost = removeWhere(due, ({ status }) => status === 'lost');
+    if (due.length > 0) await this.#merge(due);
+    if (lost.length === 0) return;
+    const isAwaited = (row: Gap): boolean => row.status === 'lost' && lost.some((message) => isWithin(row, message));
+    await this.#judge((await this.store.rowsAround(lost)).filter(isAwaited), false);
   }
 
   async #judge(rows: readonly Gap[], isRoutine: boolean): Promise<void> {
@@ -164,7 +178,7 @@ export class Ledger {
     await this.#writeChanged(judged, rows);
   }
 
-  /** Says whether any row had had a verdict, which a late write has overwritten. */
+  /** Applies recent messages again to rows that a late write has reopened. Returns true if there were any. */
   async #repeatVerdicts(open: readonly Gap[]): Promise<boolean> {
     const overwritten = open.flatMap((row) => {
       const verdict = this.#recentVerdicts.get(gapKey(row))?.verdict;
@@ -174,7 +188,7 @@ export class Ledger {
     return overwritten.length > 0;
   }
 
-  /** Ends the spans that their stream's last verdict accounts for, and gives the other rows. */
+  /** Resolves the spans that lie within their stream's last reported coverage, and returns the other rows. */
   async #endCoveredSpans(open: readonly Gap[]): Promise<readonly Gap[]> {
     const isCovered = (row: Gap): boolean => {
       const verdict = this.#coverage.get(streamKey(row));
@@ -198,7 +212,9 @@ export class Ledger {
     }
   }
 
-  /** One page at a time, and not at all while the tables are as they were at the start of the last whole round. */
+  /**
+   * Checks one page of lost ids against the stored ticks. It rests while nothing has been stored since the last round.
+   */
   async #reviewLostIds(owns: (row: Gap) => boolean): Promise<void> {
     if (this.#lostIdsOffset === 0) this.#roundVersion = await this.store.version();
     if (this.#roundVersion === this.#reviewedVersion) return;
@@ -217,13 +233,23 @@ export class Ledger {
   }
 }
 
+/**
+ * Whether a message's ids may yet be stored without the routine review noticing, because their times are wrong. Wrong
+ * times are rare, so a longer run of lost ids would also have ticks with right times, which the review does see.
+ */
+function mayBeStoredUnseen(message: Gap): boolean {
+  return (
+    message.status === 'filled' || (message.status === 'lost' && isIdGap(message) && idCount(message) < SEVERAL_ROWS)
+  );
+}
+
 function isWithin({ firstId = '0', lastId = firstId }: Gap, outer: Gap): boolean {
   return isIdGap(outer) && BigInt(firstId) >= BigInt(outer.firstId) && BigInt(lastId) <= BigInt(outer.lastId);
 }
 
 /**
- * Subscribers can date a break at the same id differently, as when the trade before it was set aside. A row cannot be
- * deleted, so they must share one: only one row of the two would ever get a verdict.
+ * Gives messages about the same first id the same `fromMs`, which is part of a row's key. Two subscribers can date one
+ * break differently, and rows cannot be deleted, so one of two rows would otherwise stay open for ever.
  */
 function withSharedKeys(messages: readonly Gap[], stored: readonly Gap[]): Gap[] {
   const unfilled = stored.filter(({ status }) => status !== 'filled');

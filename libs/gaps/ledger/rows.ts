@@ -9,7 +9,9 @@ export type IdGap = Gap & { readonly firstId: string; readonly lastId: string };
 /** The reason of a `filled` message that takes a gap back, because another gap now names the same stretch. */
 export const WITHDRAWN = 'superseded';
 
-/** A subscriber can take back any suspicion, but a verdict only if it is its own, or on the same hole. */
+/**
+ * A withdrawal ends any `open` row. It ends a `lost` row only if that came from the same gap, or has the same last id.
+ */
 export function isWithdrawnBy(withdrawal: Gap, row: Gap): boolean {
   const isSameHole = row.lastId !== undefined && row.lastId === withdrawal.lastId;
   return row.status === 'open' || (row.status === 'lost' && (isSameHole || row.openedAtMs === withdrawal.openedAtMs));

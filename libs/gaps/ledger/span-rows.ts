@@ -3,13 +3,13 @@ import { SAME_TRADE_WITHIN_MS } from '../../market/tick.js';
 import { isWithdrawnBy, latestEnd, WITHDRAWN } from './rows.js';
 
 /**
- * The row that stands after a message about a span of time, or about ids whose end is not known. Messages repeat and
- * two subscribers can send the same key, and so can two breaks with no trade between them.
+ * Merges a message about a span, or about a break in ids without a last id, into the stored row with the same key. Keys
+ * recur because messages repeat, two subscribers report the same break, and two breaks can have no trade between them.
  */
 export function resolveSpan(row: Gap | undefined, message: Gap): Gap {
   if (row === undefined) return message;
   if (message.reason === WITHDRAWN) return isWithdrawnBy(message, row) ? message : row;
-  // The end of a break in ids is only ever a guess, so it decides nothing against the ids.
+  // The end time of a break in ids is an estimate, so a `filled` message wins even if it ends earlier.
   if (message.status === 'filled' && message.firstId !== undefined && row.status === 'lost') return message;
   if (message.status === 'filled') return reachesBeyond(row, message) ? row : message;
   if (message.status === 'lost') return row.status === 'open' || reachesBeyond(message, row) ? message : row;
@@ -18,14 +18,14 @@ export function resolveSpan(row: Gap | undefined, message: Gap): Gap {
   return learnsItsEnd || reachesBeyond(message, row) ? message : row;
 }
 
-/** Whether the coverage that came with a verdict includes all of an open span of its stream, whoever opened that. */
+/** Whether the verified stretch that a `filled` message reports includes all of an open span of the same stream. */
 export function isCoveredBy({ accountedFromMs, accountedUntilMs }: Gap, row: Gap): boolean {
   if (accountedFromMs === undefined || accountedUntilMs === undefined || row.openedAtMs === undefined) return false;
   const isPast = row.openedAtMs < accountedUntilMs && endOf(row) <= accountedUntilMs + SAME_TRADE_WITHIN_MS;
   return isPast && row.fromMs >= accountedFromMs;
 }
 
-/** The verdict on such a span: nothing in it is missing but what its stream's `lost` rows name. */
+/** Resolves a covered span. It is `filled`, unless one of its stream's `lost` rows overlaps it. */
 export function resolveCoveredSpan(row: Gap, lost: readonly Gap[]): Gap {
   const untilMs = endOf(row);
   const lostUntilMs = latestEnd(lost.filter((gap) => gap.fromMs <= untilMs && endOf(gap) > row.fromMs));
