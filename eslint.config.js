@@ -7,9 +7,13 @@ import typescript from 'typescript-eslint';
 const KAFKAJS = { group: ['kafkajs', 'kafkajs/*'], message: 'Only libs/kafka imports kafkajs.' };
 const QUESTDB_CLIENT = { group: ['@questdb/*'], message: 'Only libs/questdb imports the QuestDB client.' };
 const SERVICES = { regex: '/services/', message: 'Services import libs, never the reverse.' };
-const OTHER_LIBS = { regex: '^\\.\\./', message: 'libs/market is pure and imports no other lib.' };
+const OTHER_LIBS = {
+  regex: '/(config|gaps|kafka|questdb|runtime|telemetry|venues|capture|embedded|services)/',
+  message: 'libs/market is pure and imports no other lib.',
+};
 const IMPURE = {
-  regex: '^(?!node:crypto$|\\./|\\.\\./[\\w-]+\\.js$|(\\.\\./)+(market/|runtime/(clock|collections)\\.js$))',
+  regex:
+    '^(?!node:crypto$|\\.)|/(config|kafka|questdb|telemetry|venues|capture|embedded|services)/|/runtime/(?!clock|collections)',
   message: 'libs/gaps is pure: time and I/O are given to it.',
 };
 const STORAGE = { regex: '/(kafka|questdb)/', message: 'Venues and capture know neither Kafka nor QuestDB.' };

@@ -1,5 +1,5 @@
 import type { Shard } from '../config/types.js';
-import type { CheckpointStore } from '../gaps/checkpoint-store.js';
+import type { CheckpointStore } from '../gaps/checkpoints/checkpoint-store.js';
 import type { VenueClock } from '../gaps/venue-clock.js';
 import type { RecordOf, Topic } from '../market/topics.js';
 import type { Logger } from '../telemetry/logger.js';

@@ -1,6 +1,6 @@
-import { deadLetter } from '../market/dead-letter.js';
-import type { DeadLetter } from '../market/records.js';
+import type { DeadLetter } from '../market/records/trades.js';
 import { deadLetterTopicOf, type RecordOf, type Topic } from '../market/topics.js';
+import { deadLetter } from '../market/validation/dead-letter.js';
 import type { Scrub } from '../telemetry/secrets.js';
 import type { Item, Malformed } from '../venues/contract.js';
 import { malformedRow } from '../venues/malformed.js';

@@ -1,7 +1,7 @@
 import type { VenueConfig } from '../config/types.js';
-import type { StreamName } from '../gaps/checkpoint.js';
-import { SAME_TRADE_WITHIN_MS } from '../market/tick.js';
+import type { StreamName } from '../gaps/checkpoints/checkpoint.js';
 import { HOUR_MS, SECOND_MS } from '../market/time.js';
+import { SAME_TRADE_WITHIN_MS } from '../market/validation/tick.js';
 import { childController } from '../runtime/abort.js';
 import { ignore } from '../runtime/errors.js';
 import { repeatEvery } from '../runtime/retry.js';
@@ -11,7 +11,7 @@ import { CandleCollector } from './recovery/candles.js';
 import { HistoryScheduler } from './recovery/history-scheduler.js';
 import { SummaryCollector } from './recovery/summaries.js';
 import { EmptyInstrumentList, InstrumentPoller } from './subscriptions/instrument-poller.js';
-import { instrumentsOf } from './subscriptions/listing.js';
+import { readInstruments } from './subscriptions/instruments.js';
 import { PushRouter } from './subscriptions/push-router.js';
 import { SubscriptionReconciler } from './subscriptions/reconciler.js';
 import { ALL_SYMBOLS, isInShard } from './subscriptions/selection.js';
@@ -19,8 +19,6 @@ import { SubscriptionSet } from './subscriptions/subscription-set.js';
 import { ConnectionPool } from './transport/connection-pool.js';
 import { Login } from './transport/login.js';
 import { VenueStatus } from './venue-status.js';
-
-export type { SubscriptionStatus } from './venue-status.js';
 
 const CHECK_INTERVAL_MS = 2 * SECOND_MS;
 
@@ -115,7 +113,7 @@ export class VenueCollector {
   async #readAndApplyList({ session, signal }: VenueConnection): Promise<void> {
     const { config, log, clock, shard, checkpoints } = this.context;
     const [requestedAtMs, requestedUptimeMs] = [clock.ours.nowMs(), clock.ours.uptimeMs()];
-    const { instruments, isListed } = await instrumentsOf(session, this.#reconciler);
+    const { instruments, isListed } = await readInstruments(session, this.#reconciler);
     if (instruments.length === 0 && this.#reconciler.symbols.length > 0) throw new EmptyInstrumentList();
     // A new symbol may be a renamed instrument, for which another subscriber has a checkpoint.
     if (this.#reconciler.hasNewSymbol(instruments)) await checkpoints.refresh();

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { VenueConfig } from '../config/types.js';
-import type { StreamName } from '../gaps/checkpoint.js';
+import type { StreamName } from '../gaps/checkpoints/checkpoint.js';
 import type { TrackerContext } from '../gaps/gap-list.js';
 import { VenueClock } from '../gaps/venue-clock.js';
 import type { Clock } from '../runtime/clock.js';

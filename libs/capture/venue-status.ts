@@ -1,4 +1,4 @@
-import type { StreamName } from '../gaps/checkpoint.js';
+import type { StreamName } from '../gaps/checkpoints/checkpoint.js';
 import { describeError } from '../runtime/errors.js';
 import type { CaptureContext } from './context.js';
 import type { HistoryScheduler } from './recovery/history-scheduler.js';

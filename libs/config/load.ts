@@ -1,5 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { readTextFile } from './file/text-file.js';
 import { childOf, EMPTY, type Tree, treeOf, without } from './file/tree.js';
 import { parseYaml } from './file/yaml.js';
 import { Invalid, nearest, Problems } from './problems.js';
@@ -8,9 +9,8 @@ import type { Environment } from './schema/environment.js';
 import { type Context, SettingsReader } from './schema/reader.js';
 import { keysOf, section } from './schema/setting.js';
 import { SERVICES } from './settings/services.js';
-import { readTextFile } from './text-file.js';
+import { COMMON, type ProtocolSettings } from './settings/venue.js';
 import type { Config, VenueConfig } from './types.js';
-import { COMMON, type ProtocolSettings } from './venue-settings.js';
 
 const DEFAULT_FILE = 'tickwell.yaml';
 

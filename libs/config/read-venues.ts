@@ -4,7 +4,7 @@ import { choice } from './formats.js';
 import { Problems } from './problems.js';
 import { type Context, SettingsReader } from './schema/reader.js';
 import { type Checks, keysOf, pathsOf, required, section } from './schema/setting.js';
-import { COMMON, type ProtocolSettings, schemaOf, type VenueConfig } from './venue-settings.js';
+import { COMMON, type ProtocolSettings, schemaOf, type VenueConfig } from './settings/venue.js';
 
 const MAX_VENUES = 1000;
 

@@ -1,7 +1,7 @@
 // The types of the validated configuration. They are derived from the schemas in settings/.
 import type { Values } from './schema/setting.js';
 import type { SERVICES } from './settings/services.js';
-import type { VenueConfig } from './venue-settings.js';
+import type { VenueConfig } from './settings/venue.js';
 
 export type { TlsConfig } from './settings/tls.js';
 export type { VenueConfig };

@@ -1,9 +1,9 @@
-import type { Gap } from '../market/records.js';
-import { SAME_TRADE_WITHIN_MS } from '../market/tick.js';
+import type { Gap } from '../market/records/trades.js';
 import { mergeSpans, type Span, widen } from '../market/time.js';
-import { type Checkpoint, isFlowing } from './checkpoint.js';
-import { HistoryRead, type Page } from './history-read.js';
-import { isHeld } from './ledger/coverage.js';
+import { SAME_TRADE_WITHIN_MS } from '../market/validation/tick.js';
+import { HistoryRead, type Page } from './by-history/history-read.js';
+import { type Checkpoint, wasSubscribed } from './checkpoints/checkpoint.js';
+import { isBeingRecovered } from './ledger/coverage.js';
 import type { Position } from './position.js';
 
 /** An unfilled span of the ledger. Its anchors are the stored records at its start, which a read must reach back to. */
@@ -56,10 +56,11 @@ export class Backfill {
    * Gives the spans that the read has proven whole, as `filled` rows.
    * @param checkpoints The stream's checkpoints, which alone can show that a break without an end time is over.
    */
-  verdicts(checkpoints: readonly Checkpoint[]): Gap[] {
+  filledRows(checkpoints: readonly Checkpoint[]): Gap[] {
     const { read, historyLagMs, atMs } = this;
     const isOver = (row: Gap): boolean => {
-      if (row.untilMs === undefined) return checkpoints.some(isFlowing) && !isHeld(row, checkpoints, atMs);
+      if (row.untilMs === undefined)
+        return checkpoints.some(wasSubscribed) && !isBeingRecovered(row, checkpoints, atMs);
       // History trails the stream. It must either hold a later record, or have had `historyLag` to catch up.
       return read.newestMs > row.untilMs || atMs >= row.untilMs + historyLagMs;
     };

@@ -1,7 +1,7 @@
-import type { Gap } from '../market/records.js';
-import type { Checkpoint, TrackedGap } from './checkpoint.js';
+import type { Gap } from '../market/records/trades.js';
+import type { MemoryUse } from './by-history/recent-records.js';
+import type { Checkpoint, TrackedGap } from './checkpoints/checkpoint.js';
 import { gapKey, WITHDRAWN } from './ledger/rows.js';
-import type { MemoryUse } from './recent-records.js';
 import type { VenueClock } from './venue-clock.js';
 
 /** The settings and the clock that a stream's gap rules need, and the callbacks through which they report. */
@@ -19,7 +19,7 @@ export interface TrackerContext {
 }
 
 /** The attempt to recover a gap. It begins when records flow again, and is not saved in the checkpoint. */
-export interface Attempt {
+export interface RecoveryAttempt {
   readonly sinceUptimeMs: number;
   reads: number;
 }
@@ -29,7 +29,7 @@ const FRUITLESS_READS = 3;
 
 /** The list of a stream's gaps. It publishes a gap message whenever one opens or ends. */
 export class GapList {
-  readonly attempts: WeakMap<TrackedGap, Attempt> = new WeakMap();
+  readonly attempts: WeakMap<TrackedGap, RecoveryAttempt> = new WeakMap();
 
   constructor(
     private readonly state: Checkpoint,
@@ -37,7 +37,7 @@ export class GapList {
   ) {}
 
   /** The break that has not ended yet. */
-  get lasting(): TrackedGap | undefined {
+  get currentBreak(): TrackedGap | undefined {
     return this.state.gaps.find(({ untilMs }) => untilMs === undefined);
   }
 
@@ -89,11 +89,11 @@ export class GapList {
   /** Stops work on a gap that is lost up to this time. */
   abandon(gap: TrackedGap, untilMs: number = gap.untilMs ?? gap.fromMs): void {
     this.remove(gap);
-    this.disclaim(untilMs);
+    this.restartVerifiedAfter(untilMs);
   }
 
   /** Moves the start of the verified stretch past a time up to which records are lost or unverified. */
-  disclaim(untilMs: number): void {
+  restartVerifiedAfter(untilMs: number): void {
     const { state } = this;
     state.disclaimedUntilMs = Math.max(state.disclaimedUntilMs ?? 0, untilMs);
     const earlierMs = state.verifiedUntilMs === undefined ? 0 : state.verifiedFromMs;

@@ -1,12 +1,12 @@
 import { MINUTE_MS, minuteOf, type Span } from '../market/time.js';
-import { ContinuityByHistory } from './by-history.js';
-import { ContinuityById, type IdFailure, type IdKind } from './by-id.js';
-import { type Checkpoint, isBelowFloor, markAt, type TrackedGap } from './checkpoint.js';
+import { ContinuityByHistory } from './by-history/by-history.js';
+import type { Page } from './by-history/history-read.js';
+import type { StreamRead } from './by-history/stream-read.js';
+import { ContinuityById, type IdFailure, type IdKind } from './by-id/by-id.js';
+import { type Checkpoint, isBelowFloor, markAt, type TrackedGap } from './checkpoints/checkpoint.js';
 import { GapList, type TrackerContext } from './gap-list.js';
-import type { Page } from './history-read.js';
-import { believedTime, isCountable, keyOf, type Position, type Row, stepId } from './position.js';
+import { effectiveTime, isNumericId, keyOf, type Position, type Row, stepId } from './position.js';
 import { ReadSchedule } from './read-schedule.js';
-import type { StreamRead } from './stream-read.js';
 import { Unpushed } from './unpushed.js';
 
 /** What to ask the venue's history for. */
@@ -26,12 +26,11 @@ const SPARE_ROWS = 100;
  * It does no I/O. Its owner reports subscriptions, breaks and pushes to it, and reads history when `nextRead` says so.
  */
 export class GapTracker {
-  /** Counts changes, so that only changed checkpoints are saved. */
-  version = 1;
-  isLive = false;
   readonly unpushed: Unpushed = new Unpushed();
   readonly #gaps: GapList;
   readonly #schedule: ReadSchedule;
+  #version = 1;
+  #isLive = false;
   #ids: ContinuityById | undefined;
   #history: ContinuityByHistory;
   #mayFollowIds: boolean;
@@ -51,11 +50,21 @@ export class GapTracker {
     this.#mayFollowIds = context.consecutiveIds;
   }
 
-  /** The state to save. Only the candles' and the open orders' times and the handle may be changed from outside. */
+  /** Counts changes, so that only changed checkpoints are saved. */
+  get version(): number {
+    return this.#version;
+  }
+
+  /** Whether the stream is subscribed to. */
+  get isLive(): boolean {
+    return this.#isLive;
+  }
+
+  /** The state to save. */
   get checkpoint(): Checkpoint {
     const { state } = this;
     if (!this.#needsHistory && state.position) {
-      state.verifiedUntilMs = Math.min(believedTime(state.position), ...state.gaps.map(({ fromMs }) => fromMs));
+      state.verifiedUntilMs = Math.min(effectiveTime(state.position), ...state.gaps.map(({ fromMs }) => fromMs));
     }
     return state;
   }
@@ -97,16 +106,16 @@ export class GapTracker {
   restart(reason: string): void {
     for (const gap of this.#gaps.unresolved) if (!gap.isSilent) this.#gaps.announce(gap, 'open');
     this.state.retired = undefined;
-    if (this.#ids && !this.#mayFollowIds) this.#leaveIds('unconfirmed');
+    if (this.#ids && !this.#mayFollowIds) this.#stopFollowingIds('unconfirmed');
     this.interrupt(reason);
   }
 
   /** Opens a break, because records may be missed from now on. */
   interrupt(reason: string): void {
     this.#stopFlow();
-    const { lasting } = this.#gaps;
-    if (lasting?.isSilent) this.#history.spans.open(reason, false, lasting.before);
-    else if (lasting) this.#gaps.attempts.delete(Object.assign(lasting, { isLost: false }));
+    const { currentBreak } = this.#gaps;
+    if (currentBreak?.isSilent) this.#history.spans.open(reason, false, currentBreak.before);
+    else if (currentBreak) this.#gaps.attempts.delete(Object.assign(currentBreak, { isLost: false }));
     else if (this.#ids) this.#ids.openBreak(reason);
     else this.#history.spans.open(reason, false);
   }
@@ -114,15 +123,15 @@ export class GapTracker {
   /** The venue has confirmed a subscription, and any snapshot has been taken. */
   resume(): void {
     const { state } = this;
-    const { lasting } = this.#gaps;
-    this.version++;
-    this.isLive = this.#mayReplay = true;
+    const { currentBreak } = this.#gaps;
+    this.#version++;
+    this.#isLive = this.#mayReplay = true;
     state.candlesFromMs ??= minuteOf(this.context.clock.ours.nowMs()) + MINUTE_MS;
     if (this.#ids) this.#ids.unconfirmedSinceMs = this.context.clock.ours.uptimeMs();
-    if (lasting && lasting.firstId === undefined) {
+    if (currentBreak && currentBreak.firstId === undefined) {
       // If the snapshot has brought the first ids, the span ends with those, and the rest of the break is one in ids.
-      this.#history.spans.end(lasting, this.#ids && state.position?.timeMs);
-      if (!lasting.isSilent) this.#ids?.openBreak(lasting.reason);
+      this.#history.spans.end(currentBreak, this.#ids && state.position?.timeMs);
+      if (!currentBreak.isSilent) this.#ids?.openBreak(currentBreak.reason);
     }
     for (const gap of state.gaps) if (!this.#gaps.attempts.has(gap)) this.#gaps.beginAttempt(gap);
     for (const gap of this.#hasHistory ? [] : state.gaps) {
@@ -133,7 +142,7 @@ export class GapTracker {
 
   /** Ends a stream that is no longer listed or wanted. Its open gaps are lost, but are tried again if it comes back. */
   retire(): void {
-    const hadUnreadEnd = this.isLive && this.#hasHistory && !this.#gaps.lasting;
+    const hadUnreadEnd = this.#isLive && this.#hasHistory && !this.#gaps.currentBreak;
     this.#stopFlow();
     if (hadUnreadEnd && !this.#ids) this.context.onUnverified();
     else if (hadUnreadEnd && this.#ids?.unconfirmedSinceMs !== undefined) this.#ids.openBreak('restart');
@@ -143,12 +152,30 @@ export class GapTracker {
   }
 
   /** The symbol has been renamed, and the stream of the new name has taken the gaps over. */
-  handOver(heir: GapTracker): void {
-    heir.#history.inherit(this.#history);
+  handOver(successor: GapTracker): void {
+    successor.#history.inherit(this.#history);
     for (const gap of this.state.gaps.splice(0)) this.#gaps.withdraw(gap);
-    this.isLive = false;
+    this.#isLive = false;
     this.state.handle = undefined;
     this.retire();
+  }
+
+  setHandle(handle: string): void {
+    this.state.handle = handle;
+  }
+
+  /** The candles of the minutes that start before this time have been published. */
+  setCandlesFrom(timeMs: number): void {
+    this.state.candlesFromMs = timeMs;
+    this.#version++;
+  }
+
+  /** Notes when an account's open orders were placed, as a read after a break must go back to the oldest. */
+  setOpenOrders(placedAtMs: readonly number[]): void {
+    const { state } = this;
+    // While a gap is open, the last read may have missed an order that was open before it, so the earlier time is kept.
+    const timesMs = [placedAtMs, state.gaps.length > 0 ? (state.openOrdersFromMs ?? []) : []].flat();
+    state.openOrdersFromMs = timesMs.length > 0 ? Math.min(...timesMs) : undefined;
   }
 
   dispose(): void {
@@ -172,7 +199,7 @@ export class GapTracker {
 
   /** A snapshot is a page of history, so it shows what the ids do. This must be called before its rows are taken. */
   inspectSnapshot(rows: readonly Row[]): void {
-    this.#leaveIds(this.#ids?.inspect(rows));
+    this.#stopFollowingIds(this.#ids?.inspect(rows));
   }
 
   /**
@@ -181,8 +208,8 @@ export class GapTracker {
    */
   takePush(row: Row, isSnapshot: boolean): void {
     const nowMs = this.context.clock.ours.nowMs();
-    const isLive = this.isLive && !isSnapshot;
-    this.version++;
+    const isLive = this.#isLive && !isSnapshot;
+    this.#version++;
     this.unpushed.takePush(row, isLive);
     const kind = this.#takeById(row, !isSnapshot, 'ids-skipped', nowMs);
     const isLatest = kind ? kind === 'ahead' : this.#takeByHistory(row, isLive, nowMs);
@@ -198,13 +225,15 @@ export class GapTracker {
   /**
    * When history should next be read, in uptime. The scheduler puts reads for a break first, and then goes by urgency.
    */
-  nextRead(): { dueAtMs: number; isForBreak: boolean; urgency: number } | undefined {
-    if (!this.isLive || !this.#hasHistory) return undefined;
+  nextRead(): { dueAtMs: number; isForGap: boolean; urgency: number } | undefined {
+    if (!this.#isLive || !this.#hasHistory) return undefined;
     const [schedule, ids, gaps] = [this.#schedule, this.#ids, this.#gaps];
     const isSilenceEnough = ids && !this.state.gaps.some(({ isLost }) => isLost);
     const timesMs = [isSilenceEnough ? schedule.forSilence(ids.advancedAtMs) : schedule.forVerification()];
-    if (ids?.unconfirmedSinceMs !== undefined && !gaps.lasting?.isLost) {
-      timesMs.push(schedule.forConfirmation(ids.unconfirmedSinceMs, gaps.lasting && gaps.attempts.get(gaps.lasting)));
+    if (ids?.unconfirmedSinceMs !== undefined && !gaps.currentBreak?.isLost) {
+      timesMs.push(
+        schedule.forConfirmation(ids.unconfirmedSinceMs, gaps.currentBreak && gaps.attempts.get(gaps.currentBreak)),
+      );
     }
     for (const gap of gaps.unresolved) {
       const attempt = gaps.attempts.get(gap);
@@ -212,14 +241,14 @@ export class GapTracker {
       const hasHadSnapshot = gap.untilMs === undefined || (gap.isSilent && this.#mayFollowIds && !this.state.position);
       if (attempt && !hasHadSnapshot) timesMs.push(schedule.forGap(attempt));
     }
-    return { dueAtMs: Math.min(...timesMs), isForBreak: this.openGaps > 0, urgency: schedule.urgency };
+    return { dueAtMs: Math.min(...timesMs), isForGap: this.openGaps > 0, urgency: schedule.urgency };
   }
 
   /** Every read must be followed by `endRead` or `failRead`. */
   beginRead(): ReadRequest {
     this.#schedule.begin();
     const { span } = (this.#read = this.#history.beginRead());
-    const { fromMs = Infinity, rows = 0 } = this.#ids?.need ?? {};
+    const { fromMs = Infinity, rows = 0 } = this.#ids?.readDepth ?? {};
     return {
       span: { ...span, fromMs: Math.min(fromMs, this.#needsHistory ? span.fromMs : Infinity) },
       expectedRows: rows + SPARE_ROWS,
@@ -230,7 +259,7 @@ export class GapTracker {
    * Returns false if the page must be ignored. Otherwise the caller publishes each row that `isNew`, and passes on all.
    */
   takePage(page: Page): boolean {
-    if (this.#read) this.#leaveIds(this.#ids?.inspect(page.items));
+    if (this.#read) this.#stopFollowingIds(this.#ids?.inspect(page.items));
     const read = this.#read;
     if (!read) return false;
     read.add(page);
@@ -241,7 +270,7 @@ export class GapTracker {
   takeRow(row: Row): void {
     const read = this.#read;
     if (!read) return;
-    this.version++;
+    this.#version++;
     const isConfirmed = this.#ids?.unconfirmedSinceMs === undefined;
     const kind = this.#takeById(row, false, 'stalled', read.atMs) ?? 'foreign';
     if (kind !== 'foreign') {
@@ -258,12 +287,12 @@ export class GapTracker {
   endRead(): void {
     const read = this.#read;
     if (!read) return;
-    this.version++;
+    this.#version++;
     this.#read = undefined;
     this.state.history ??= 'answers';
     this.#schedule.succeed(this.#ids ? undefined : read.keptRows);
     if (this.#needsHistory) this.#history.endRead(read);
-    this.#leaveIds(this.#ids?.endRead(read));
+    this.#stopFollowingIds(this.#ids?.endRead(read));
   }
 
   /** @param hasNoHistory Whether the venue seems not to have the call at all, so that waiting is pointless. */
@@ -286,18 +315,18 @@ export class GapTracker {
     const span = this.unpushed.clear();
     if (!span) return false;
     this.#gaps.announce({ ...span, reason: 'stalled', openedAtMs: this.#gaps.nextOpenedAtMs() }, 'filled');
-    return this.isLive && !this.unpushed.arePushesComing;
+    return this.#isLive && !this.unpushed.arePushesComing;
   }
 
   #stopFlow(): void {
-    this.version++;
-    this.isLive = false;
+    this.#version++;
+    this.#isLive = false;
     this.#read = undefined;
     if (this.#ids?.hasBreakBegunToFill) this.#ids.fillBreak();
   }
 
   #giveUp(gap: TrackedGap): void {
-    this.version++;
+    this.#version++;
     if (gap.firstId === undefined) this.#history.spans.giveUp(gap);
     else this.#ids?.giveUp(gap);
   }
@@ -310,7 +339,7 @@ export class GapTracker {
     const { id = '', timeMs } = row;
     const kind = ids.classify(row, isPushed);
     if (kind === 'irregular') {
-      this.#leaveIds(kind);
+      this.#stopFollowingIds(kind);
       return undefined;
     }
     if (kind === 'followed' || kind === 'foreign') return kind;
@@ -331,9 +360,9 @@ export class GapTracker {
     if (!this.#hasHistory || !this.#history.isNew(row)) return false;
     const position = { id, key: keyOf(row), ...this.#timeOf(row, nowMs) };
     // Once ids have been left, it takes a push that follows the last record to trust them again.
-    const isNext = isLive && isCountable(before?.id) && id === stepId(before.id, 1n);
-    const startsSeries = this.#mayFollowIds && isCountable(id) && (!before || isNext);
-    if (startsSeries && !this.#gaps.lasting) this.#verifyUpToNow('first-start', true, before);
+    const isNext = isLive && isNumericId(before?.id) && id === stepId(before.id, 1n);
+    const startsSeries = this.#mayFollowIds && isNumericId(id) && (!before || isNext);
+    if (startsSeries && !this.#gaps.currentBreak) this.#verifyUpToNow('first-start', true, before);
     this.#history.takePush(position.key, position.timeMs, isLive ? Math.max(0, nowMs - pushedAtMs) : undefined);
     if (timeMs === undefined) return false;
     state.newestMs = Math.max(state.newestMs, timeMs);
@@ -351,7 +380,7 @@ export class GapTracker {
     if (!clock.isAhead(timeMs, nowMs)) return { timeMs };
     return {
       timeMs,
-      heardAtMs: Math.min(timeMs, Math.max(clock.latestMs(nowMs), position ? believedTime(position) : 0)),
+      heardAtMs: Math.min(timeMs, Math.max(clock.latestMs(nowMs), position ? effectiveTime(position) : 0)),
     };
   }
 
@@ -363,7 +392,7 @@ export class GapTracker {
   }
 
   /** If ids no longer tell what is missing, the gaps in them become one span, which history must verify. */
-  #leaveIds(failure: IdFailure | undefined): void {
+  #stopFollowingIds(failure: IdFailure | undefined): void {
     if (failure === undefined) return;
     if (failure !== 'unconfirmed') this.context.onWrongAssumption('consecutive-ids');
     if (failure === 'not-consecutive') this.#mayFollowIds = false;
@@ -381,8 +410,8 @@ export class GapTracker {
   }
 
   #verifyUpToNow(reason: string, isSilent: boolean, before: Position | undefined): void {
-    if (!this.#gaps.lasting) this.#history.spans.open(reason, isSilent, before);
-    const { lasting } = this.#gaps;
-    if (lasting && this.isLive) this.#history.spans.end(lasting);
+    if (!this.#gaps.currentBreak) this.#history.spans.open(reason, isSilent, before);
+    const { currentBreak } = this.#gaps;
+    if (currentBreak && this.#isLive) this.#history.spans.end(currentBreak);
   }
 }

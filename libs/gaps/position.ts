@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { SAME_TRADE_WITHIN_MS } from '../market/tick.js';
+import { SAME_TRADE_WITHIN_MS } from '../market/validation/tick.js';
 
 /** What the rules need of a venue's row. One that could not be decoded has a payload instead of a time and a record. */
 export interface Row {
@@ -20,13 +20,13 @@ export interface Position {
 }
 
 /** The position of a record whose id is followed. */
-export type Counted = Position & { readonly id: string };
+export type NumberedPosition = Position & { readonly id: string };
 
 // Eighteen digits always fit the LONG that QuestDB compares them as.
-const COUNTABLE_ID = /^(?:0|[1-9]\d{0,17})$/;
+const NUMERIC_ID = /^(?:0|[1-9]\d{0,17})$/;
 
-export function isCountable(id: string | undefined): id is string {
-  return id !== undefined && COUNTABLE_ID.test(id);
+export function isNumericId(id: string | undefined): id is string {
+  return id !== undefined && NUMERIC_ID.test(id);
 }
 
 export function compareIds(a: bigint, b: bigint): number {
@@ -38,7 +38,7 @@ export function stepId(id: string, by: bigint): string {
 }
 
 /** The record's time, or its arrival if it is stamped ahead. A break after this record starts at that time. */
-export function believedTime({ timeMs, heardAtMs }: Position): number {
+export function effectiveTime({ timeMs, heardAtMs }: Position): number {
   return heardAtMs ?? timeMs;
 }
 

@@ -1,5 +1,5 @@
 import { MINUTE_MS, SECOND_MS } from '../market/time.js';
-import type { Attempt, TrackerContext } from './gap-list.js';
+import type { RecoveryAttempt, TrackerContext } from './gap-list.js';
 
 const SHORTEST_PAUSE_MS = 500;
 const LONGEST_RETRY_PAUSE_MS = 30 * SECOND_MS;
@@ -16,7 +16,7 @@ export class ReadSchedule {
   #failures = 0;
   #retryAtMs = 0;
   /** Records that have come since the last read began, by push or in that read. */
-  #news = 0;
+  #newRecords = 0;
   #keptRows = Infinity;
   #pushes = 0;
   #pushedAtMs = -Infinity;
@@ -43,17 +43,17 @@ export class ReadSchedule {
 
   countPush(): void {
     this.#pushes++;
-    this.#news++;
+    this.#newRecords++;
     this.#pushedAtMs = this.#nowMs;
   }
 
   countNewRow(): void {
-    this.#news++;
+    this.#newRecords++;
   }
 
   begin(): void {
     this.#readAtMs = this.#nowMs;
-    this.#news = 0;
+    this.#newRecords = 0;
   }
 
   /** @param keptRows How many rows history has, if the read showed that it has no more. */
@@ -70,15 +70,15 @@ export class ReadSchedule {
   }
 
   /** A gap is read at once, then at growing intervals, and at the latest when `historyLag` has passed. */
-  forGap({ sinceUptimeMs, reads }: Attempt): number {
+  forGap({ sinceUptimeMs, reads }: RecoveryAttempt): number {
     if (reads === 0) return this.#at(sinceUptimeMs);
-    const pauseMs = (this.#readAtMs - sinceUptimeMs) * (this.#news > 0 ? 1 : 3);
+    const pauseMs = (this.#readAtMs - sinceUptimeMs) * (this.#newRecords > 0 ? 1 : 3);
     const caughtUpAtMs = sinceUptimeMs + this.context.historyLagMs;
     return this.#at(Math.max(this.#readAtMs + SHORTEST_PAUSE_MS, Math.min(this.#readAtMs + pauseMs, caughtUpAtMs)));
   }
 
   /** If no push comes after a subscription, only a read after `historyLag` can show that no id is missing. */
-  forConfirmation(subscribedAtMs: number, attempt: Attempt | undefined): number {
+  forConfirmation(subscribedAtMs: number, attempt: RecoveryAttempt | undefined): number {
     return Math.max(this.#at(subscribedAtMs + this.context.historyLagMs), attempt ? this.forGap(attempt) : 0);
   }
 
@@ -90,7 +90,7 @@ export class ReadSchedule {
     const suspectAtMs = this.#pushedAtMs + Math.max(SUSPECT_SILENCE_MS, SUSPECT_MISSING_PUSHES / this.#pushesPerMs);
     const isSuspect = suspectAtMs > this.#readAtMs && suspectAtMs <= this.#nowMs;
     const isPressing =
-      this.#keptRows < Infinity && (isSuspect || Math.max(this.#news, this.urgency) >= this.#keptRows / 2);
+      this.#keptRows < Infinity && (isSuspect || Math.max(this.#newRecords, this.urgency) >= this.#keptRows / 2);
     return this.#at(this.#readAtMs + Math.min(this.context.readIntervalMs, isPressing ? SHORTEST_PAUSE_MS : Infinity));
   }
 

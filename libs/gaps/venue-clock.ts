@@ -1,9 +1,8 @@
-import { SAME_TRADE_WITHIN_MS } from '../market/tick.js';
-import { MINUTE_MS } from '../market/time.js';
+import { CLOCK_LEAD_MS, SAME_TRADE_WITHIN_MS } from '../market/validation/tick.js';
 import type { Clock } from '../runtime/clock.js';
 
 /** How far a venue's clock is allowed to be from ours until its pushes have shown how far it is. */
-export const UNKNOWN_SKEW_MS = 5 * MINUTE_MS;
+export const UNKNOWN_SKEW_MS = CLOCK_LEAD_MS;
 
 const SAMPLES = 15;
 const FEWEST_SAMPLES = 3;

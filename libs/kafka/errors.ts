@@ -79,7 +79,7 @@ export function isAboutTopic(error: unknown): boolean {
 }
 
 /** Whether retrying is useless until an operator changes a setting, an ACL or the credentials. */
-export function needsPerson(error: unknown): boolean {
+export function needsOperator(error: unknown): boolean {
   return findAdvice(PERMANENT_FAILURES, error instanceof ExplainedError ? error.cause : error) !== undefined;
 }
 

@@ -1,5 +1,5 @@
 import type { AuthenticationProviderArgs, Mechanism } from 'kafkajs';
-import { readTextFile } from '../config/text-file.js';
+import { readTextFile } from '../config/file/text-file.js';
 import { describeError } from '../runtime/errors.js';
 
 const SEPARATOR = '\x01';

@@ -1,6 +1,6 @@
 import { type Decimal, fits, fromUnits, toUnits } from './decimal.js';
-import type { Bar, Tick } from './records.js';
-import { compareIds, TICK_DIGITS } from './tick.js';
+import type { Bar, Tick } from './records/trades.js';
+import { compareIds, TICK_DIGITS } from './validation/tick.js';
 
 export type MinuteBar = Omit<Bar, 'closed'>;
 
@@ -36,7 +36,7 @@ export function compareByTimeAndId(a: PricePoint, b: PricePoint): number {
 }
 
 /** Builds the bar of one minute from its ticks, which may be added in any order. The caller must drop duplicates. */
-export class BarFold {
+export class BarBuilder {
   #high: bigint;
   #low: bigint;
   #volume: bigint;
@@ -65,11 +65,11 @@ export class BarFold {
   }
 
   /** Starts a bar with its first tick. */
-  static open(startMs: number, tick: Trade): BarFold {
+  static open(startMs: number, tick: Trade): BarBuilder {
     const { venue, symbol } = tick;
     const price = fromUnits(tick.price, TICK_DIGITS);
     const zeroTotals = { volume: '0', quoteVolume: '0', buyVolume: '0', trades: 0 };
-    const builder = new BarFold({ venue, symbol, startMs, high: price, low: price, ...zeroTotals }, tick, tick);
+    const builder = new BarBuilder({ venue, symbol, startMs, high: price, low: price, ...zeroTotals }, tick, tick);
     builder.add(tick);
     return builder;
   }
@@ -131,6 +131,6 @@ export class BarFold {
 const BAR_VALUES = ['open', 'high', 'low', 'close', 'volume', 'quoteVolume', 'buyVolume', 'trades'] as const;
 
 /** The names of the fields in which two bars of the same minute differ. */
-export function differingFigures(a: MinuteBar, b: MinuteBar): (typeof BAR_VALUES)[number][] {
+export function differingFields(a: MinuteBar, b: MinuteBar): (typeof BAR_VALUES)[number][] {
   return BAR_VALUES.filter((field) => a[field] !== b[field]);
 }

@@ -1,7 +1,7 @@
 import type { Static } from '@sinclair/typebox';
-import { FillSchema, OrderSchema } from './account-records.js';
-import { QuoteSchema, StatSchema } from './quote-records.js';
-import { BarSchema, DeadLetterSchema, GapSchema, TickSchema, VenueBarSchema } from './records.js';
+import { FillSchema, OrderSchema } from './records/accounts.js';
+import { QuoteSchema, StatSchema } from './records/quotes.js';
+import { BarSchema, DeadLetterSchema, GapSchema, TickSchema, VenueBarSchema } from './records/trades.js';
 
 /** The JSON Schema of each public topic, by its name after the prefix. */
 export const schemas = {

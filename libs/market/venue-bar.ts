@@ -1,6 +1,6 @@
 import type { MinuteBar } from './bar.js';
 import { compareDecimals, type Decimal } from './decimal.js';
-import type { VenueBar } from './records.js';
+import type { VenueBar } from './records/trades.js';
 
 /**
  * The names of the fields in which a venue's candle contradicts our bar. Differences that follow from the venue's own

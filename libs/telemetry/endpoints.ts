@@ -9,7 +9,7 @@ import type { Metrics } from './metrics.js';
 export interface Observable {
   readonly metrics: Metrics;
   /** The reasons why the service is not ready, which /readyz lists. It is ready when there are none. */
-  obstacles(): string[];
+  readinessProblems(): string[];
   status?(): unknown;
 }
 
@@ -60,7 +60,7 @@ async function answer(path: string | undefined, service: Observable, response: S
   if (path === '/metrics') send(200, await registry.metrics(), registry.contentType);
   else if (path === '/healthz') send(200, 'ok\n');
   else if (path === '/readyz') {
-    const problems = service.obstacles();
+    const problems = service.readinessProblems();
     send(problems.length === 0 ? 200 : 503, `${problems.join('\n') || 'ok'}\n`);
   } else if (path === '/status' && service.status) send(200, JSON.stringify(service.status()), 'application/json');
   else send(404, 'not found\n');

@@ -1,6 +1,6 @@
 import { destination as pinoDestination, type DestinationStream, type Logger, pino } from 'pino';
 import type { LogLevel } from '../config/types.js';
-import { escapeCharacter } from '../market/dead-letter.js';
+import { escapeCharacter } from '../market/validation/dead-letter.js';
 import { describeError } from '../runtime/errors.js';
 import type { Scrub } from './secrets.js';
 

@@ -1,11 +1,11 @@
 // The contract between a protocol's folder and the rest of Tickwell. A Protocol creates one Adapter for each configured
 // venue, and an Adapter opens one Session for each socket. A Session builds requests and decodes frames. It has no
 // timers and no retries, because libs/capture provides those for every protocol, behind the Connection interface.
+import type { ProtocolSettings } from '../config/settings/venue.js';
 import type { VenueConfig } from '../config/types.js';
-import type { ProtocolSettings } from '../config/venue-settings.js';
-import type { Page } from '../gaps/history-read.js';
-import type { Order } from '../market/account-records.js';
-import type { DeadLetter, VenueBar } from '../market/records.js';
+import type { Page } from '../gaps/by-history/history-read.js';
+import type { Order } from '../market/records/accounts.js';
+import type { DeadLetter, VenueBar } from '../market/records/trades.js';
 import type { Span } from '../market/time.js';
 import type { AccountFeed, Feed, RecordOf } from '../market/topics.js';
 
@@ -88,7 +88,7 @@ export interface FeedCalls {
   /** Reads past rows. The pages may come in any order, and may hold rows from outside the span. */
   history?(subject: string, query: HistoryQuery): AsyncIterable<HistoryPage>;
   /** Set if `history` applies the `user` filter itself. Otherwise the caller compares that filter with the account. */
-  readonly knowsUsers?: boolean;
+  readonly filtersByUser?: boolean;
   /** Reads the present state of the orders placed at these times. It is for venues that do not push order updates. */
   recheck?(subject: string, placedAtMs: readonly number[]): AsyncIterable<HistoryPage>;
 }
@@ -210,11 +210,11 @@ export interface Adapter {
 export class Refused extends Error {
   override readonly name: string = 'Refused';
   /** Set if the venue's answer does not show whether the refusal is permanent, so that a retry may succeed. */
-  readonly mayPass: boolean;
+  readonly mayBeTransient: boolean;
 
-  constructor(message: string, { mayPass = false }: { mayPass?: boolean } = {}) {
+  constructor(message: string, { mayBeTransient = false }: { mayBeTransient?: boolean } = {}) {
     super(message);
-    this.mayPass = mayPass;
+    this.mayBeTransient = mayBeTransient;
   }
 }
 

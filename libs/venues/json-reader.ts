@@ -2,7 +2,7 @@
 // has no limits, and it builds strings one character at a time, at about 30 bytes each, so a frame of a few megabytes
 // would take hundreds. This parser leaves strings to JSON.parse.
 import { isDeepStrictEqual } from 'node:util';
-import { BadInput } from '../market/bad-input.js';
+import { BadInput } from '../market/validation/bad-input.js';
 
 /** The largest answer that Tickwell requests, 100,000 trades, has 1.2 million values. */
 const MAX_VALUES = 1_500_000;

@@ -1,10 +1,10 @@
 // Reads single values out of a venue's JSON, without passing a price, a quantity or an id through a float.
 /* eslint-disable @typescript-eslint/no-generated-empty-object-type -- It takes a generic mapped type for `{}`. */
 import { LosslessNumber } from 'lossless-json';
-import { BadInput, isObject, quote } from '../market/bad-input.js';
 import { type Decimal, parseDecimal } from '../market/decimal.js';
-import { MAX_NAME_LENGTH } from '../market/fields.js';
-import { isLabel } from '../market/tick.js';
+import { MAX_NAME_LENGTH } from '../market/records/fields.js';
+import { BadInput, isObject, quote } from '../market/validation/bad-input.js';
+import { isLabel } from '../market/validation/tick.js';
 import { readJson } from './json-reader.js';
 
 /**

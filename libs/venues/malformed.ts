@@ -1,7 +1,7 @@
 // Turns bad rows and unreadable frames into dead letters, which keep enough to be decoded again and nothing secret.
 // Each protocol says in its own privacy.ts what is private.
 import { stringify } from 'lossless-json';
-import { BadInput } from '../market/bad-input.js';
+import { BadInput } from '../market/validation/bad-input.js';
 import { describeError } from '../runtime/errors.js';
 import type { Decoded, FrameContent, Item, Malformed, RowLabels } from './contract.js';
 import { textOf } from './json.js';

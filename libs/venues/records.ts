@@ -1,11 +1,11 @@
 // The last step of every protocol's decoders: these functions validate a record and wrap it in an item.
-import { type Fill, fillStreamId, type Order } from '../market/account-records.js';
-import { BadInput } from '../market/bad-input.js';
 import { isPositive } from '../market/decimal.js';
-import { readRecord } from '../market/read-record.js';
-import type { Tick } from '../market/records.js';
-import { EARLIEST_TRADE_MS, readTick } from '../market/tick.js';
+import { type Fill, fillStreamId, type Order } from '../market/records/accounts.js';
+import type { Tick } from '../market/records/trades.js';
 import { DAY_MS } from '../market/time.js';
+import { BadInput } from '../market/validation/bad-input.js';
+import { readRecord } from '../market/validation/read-record.js';
+import { EARLIEST_TRADE_MS, readTick } from '../market/validation/tick.js';
 import type { Decoded } from './contract.js';
 import { asText, decimalOf, textOf, type Unchecked } from './json.js';
 

@@ -1,5 +1,5 @@
 // Reads a long span of history through a venue's call that returns only a limited number of rows.
-import type { VenueBar } from '../market/records.js';
+import type { VenueBar } from '../market/records/trades.js';
 import { MINUTE_MS, type Span } from '../market/time.js';
 import type { HistoryPage, Item, OnUnread } from './contract.js';
 

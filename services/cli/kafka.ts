@@ -1,8 +1,8 @@
 import type { KafkaConfig } from '../../libs/config/types.js';
-import { needsPerson } from '../../libs/kafka/errors.js';
+import { needsOperator } from '../../libs/kafka/errors.js';
 import type { Publisher } from '../../libs/kafka/producer/publisher.js';
 import { Publishers } from '../../libs/kafka/producer/publishers.js';
-import type { DeadLetter } from '../../libs/market/records.js';
+import type { DeadLetter } from '../../libs/market/records/trades.js';
 import type { Topic } from '../../libs/market/topics.js';
 import { childController } from '../../libs/runtime/abort.js';
 import { createLogger, type Logger } from '../../libs/telemetry/logger.js';
@@ -23,10 +23,10 @@ export function commandPublishers(config: KafkaConfig): (topic: Topic) => Publis
     // A failure that comes long after the previous one belongs to a new outage.
     if (Date.now() - lastFailureMs > RETRY_FOR_MS + config.requestTimeoutMs) firstFailureMs = Date.now();
     lastFailureMs = Date.now();
-    if (needsPerson(error) || lastFailureMs - firstFailureMs > RETRY_FOR_MS) throw error;
+    if (needsOperator(error) || lastFailureMs - firstFailureMs > RETRY_FOR_MS) throw error;
   };
-  const onSetAside = ({ id, feed, reason }: DeadLetter): void =>
+  const onDeadLetter = ({ id, feed, reason }: DeadLetter): void =>
     console.error(sanitize(`A record of ${feed} is now the dead letter ${id}. ${reason}`));
-  const publishers = new Publishers({ config, log: silentLog, signal, onFailure, onSetAside });
+  const publishers = new Publishers({ config, log: silentLog, signal, onFailure, onDeadLetter });
   return (topic) => publishers.of(topic);
 }

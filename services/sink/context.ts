@@ -38,7 +38,7 @@ export function createContext(
     log,
     signal,
     onFailure: onKafkaFailure,
-    onSetAside: ({ feed, reason }) => warnOfRecord({ topic: feed, reason }),
+    onDeadLetter: ({ feed, reason }) => warnOfRecord({ topic: feed, reason }),
   });
 
   // Each table's warning is throttled separately, so that a lasting fault of one table does not hide another's.

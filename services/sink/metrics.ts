@@ -34,7 +34,7 @@ export class SinkMetrics extends Metrics {
     "From the venue's time of a live trade to its row being visible, sampled every second.",
     DELAY_BUCKETS_SECONDS,
   );
-  readonly barsRepaired: Counter = this.counter('bars_repaired_total', 'Stale bars that the audit folded again.');
+  readonly barsRepaired: Counter = this.counter('bars_repaired_total', 'Stale bars that the audit rebuilt.');
   readonly gaps: Gauge = this.gauge('gaps', 'Rows of the gap ledger.', ['status']);
   readonly oldestOpenGap: Gauge = this.gauge('gap_oldest_open_seconds', 'The age of the oldest open gap.');
   readonly lostTrades: Gauge = this.gauge('lost_trades', 'Trade ids that the ledger names as lost.');

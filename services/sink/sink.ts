@@ -1,10 +1,10 @@
 import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
 import { GroupReader } from '../../libs/kafka/consumer/group-reader.js';
 import { reportBlockedTopics } from '../../libs/kafka/metrics.js';
-import { SAME_TRADE_WITHIN_MS } from '../../libs/market/tick.js';
 import type { Topic } from '../../libs/market/topics.js';
+import { SAME_TRADE_WITHIN_MS } from '../../libs/market/validation/tick.js';
 import { WrongTable } from '../../libs/questdb/client/failures.js';
-import { FILLS, ORDERS, QUOTES, STATS } from '../../libs/questdb/schema/record-tables.js';
+import { FILLS, ORDERS, QUOTES, STATS } from '../../libs/questdb/schema/quote-and-account-tables.js';
 import { childController } from '../../libs/runtime/abort.js';
 import { repeatEvery, retryUntilSuccess } from '../../libs/runtime/retry.js';
 import { finishesWithin, unlessAborted, untilAborted } from '../../libs/runtime/wait.js';
@@ -114,7 +114,7 @@ export class Sink implements Service {
     );
   }
 
-  obstacles(): string[] {
+  readinessProblems(): string[] {
     if (!this.#hasTables) return ['waiting for QuestDB'];
     return [
       ...(this.#reader.joined ? [] : ['not in the Kafka consumer group']),
@@ -141,7 +141,7 @@ export class Sink implements Service {
       await Promise.race([untilAborted(stop), writing, background]);
 
       // The sink leaves the consumer group last, because only a member can commit the offsets of the final writes.
-      this.#reader.stopTaking();
+      this.#reader.stopDelivering();
       for (const pipeline of this.#pipelines) pipeline.close();
       const finishing = writing.then(() => this.#bars.finish());
       if (!(await finishesWithin(finishing, SHUTDOWN_TIMEOUT_MS))) {

@@ -1,6 +1,11 @@
 import type { StreamCheckpoints } from '../../libs/capture/context.js';
-import type { Checkpoint } from '../../libs/gaps/checkpoint.js';
-import { CheckpointStore, type Copy, type Place, type TrackedStream } from '../../libs/gaps/checkpoint-store.js';
+import type { Checkpoint } from '../../libs/gaps/checkpoints/checkpoint.js';
+import {
+  CheckpointStore,
+  type Place,
+  type SerializedCheckpoint,
+  type TrackedStream,
+} from '../../libs/gaps/checkpoints/checkpoint-store.js';
 import type { TrackerContext } from '../../libs/gaps/gap-list.js';
 import type { Message } from '../../libs/kafka/producer/publisher.js';
 import type { Feed } from '../../libs/market/topics.js';
@@ -91,8 +96,12 @@ export class Checkpoints extends CheckpointStore implements StreamCheckpoints {
     });
   }
 
-  async #save(place: Place, feed: Feed, write: (copies: readonly Copy[]) => Promise<void>): Promise<void> {
-    const { copies, onSaved } = this.takeCopies(place, feed);
+  async #save(
+    place: Place,
+    feed: Feed,
+    write: (copies: readonly SerializedCheckpoint[]) => Promise<void>,
+  ): Promise<void> {
+    const { copies, onSaved } = this.serializeDue(place, feed);
     if (copies.length === 0) return;
     await write(copies);
     onSaved();

@@ -1,5 +1,5 @@
 import type { Message, Publisher } from '../../libs/kafka/producer/publisher.js';
-import type { Gap } from '../../libs/market/records.js';
+import type { Gap } from '../../libs/market/records/trades.js';
 import type { Feed } from '../../libs/market/topics.js';
 import { ignore } from '../../libs/runtime/errors.js';
 import { Mutex } from '../../libs/runtime/mutex.js';

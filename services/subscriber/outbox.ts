@@ -3,7 +3,7 @@ import type { Config } from '../../libs/config/types.js';
 import { messageOf, type Publisher } from '../../libs/kafka/producer/publisher.js';
 import { Publishers } from '../../libs/kafka/producer/publishers.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
-import type { Gap } from '../../libs/market/records.js';
+import type { Gap } from '../../libs/market/records/trades.js';
 import { deadLetterTopicOf, type Feed, type RecordOf, type Topic, TOPICS } from '../../libs/market/topics.js';
 import { finishesWithin } from '../../libs/runtime/wait.js';
 import { type Logger, throttledWarning } from '../../libs/telemetry/logger.js';
@@ -49,7 +49,7 @@ export class Outbox implements Output {
         metrics.publishFailures.inc();
         warnOfKafka({ error });
       },
-      onSetAside: ({ feed, reason }) => warnOfRecord({ topic: feed, reason }),
+      onDeadLetter: ({ feed, reason }) => warnOfRecord({ topic: feed, reason }),
     }));
     const queueOf = (topic: Topic, name: string, publisher: Pick<Publisher, 'publish'>): TopicQueue =>
       new TopicQueue(name, publisher, {

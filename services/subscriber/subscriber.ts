@@ -4,7 +4,7 @@ import { VenueCollectors } from '../../libs/capture/venue-collectors.js';
 import type { SubscriptionStatus } from '../../libs/capture/venue-status.js';
 import type { VenueConfig } from '../../libs/config/types.js';
 import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
-import { CheckpointReader } from '../../libs/kafka/consumer/checkpoint-topic.js';
+import { CheckpointReader } from '../../libs/kafka/consumer/checkpoint-reader.js';
 import { isAboutTopic } from '../../libs/kafka/errors.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
 import { childController } from '../../libs/runtime/abort.js';
@@ -59,12 +59,12 @@ export class Subscriber implements Service {
   }
 
   /** Whether every venue is connected and subscribed to. */
-  get isFlowing(): boolean {
+  get isSubscribed(): boolean {
     return this.#started !== undefined && [...this.#collectors.values()].every(({ status }) => status.isSubscribed);
   }
 
   /** Why the subscriber is not ready. One working venue is enough, or a rollout would stall on a venue's outage. */
-  obstacles(): string[] {
+  readinessProblems(): string[] {
     if (!this.#started) return ['starting'];
     const collectors = [...this.#collectors.values()];
     return [

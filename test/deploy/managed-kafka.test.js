@@ -3,7 +3,7 @@ import { closeSync, openSync, readFileSync, renameSync, writeFileSync, writeSync
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import kafkajs from 'kafkajs';
-import { CheckpointReader } from '../../dist/libs/kafka/consumer/checkpoint-topic.js';
+import { CheckpointReader } from '../../dist/libs/kafka/consumer/checkpoint-reader.js';
 import { createLogger } from '../../dist/libs/telemetry/logger.js';
 import { DEMO_VENUES } from '../../dist/services/simulator/demo.js';
 import { Market } from '../faults/support/load.js';

@@ -4,8 +4,8 @@ import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { renderDashboards } from '../../dist/deploy/grafana/src/dashboards.js';
 import { Database } from '../../dist/libs/questdb/client/database.js';
-import { findDisagreements } from '../../dist/libs/questdb/queries/disagreements.js';
-import { ledgerTables } from '../../dist/libs/questdb/queries/stored-gaps.js';
+import { findDisagreements } from '../../dist/libs/questdb/queries/bars/candle-disagreements.js';
+import { createLedgerStore } from '../../dist/libs/questdb/queries/gaps.js';
 import { ALL_TABLES, ViewMigrator } from '../../dist/libs/questdb/schema/migrations.js';
 import { createTable } from '../../dist/libs/questdb/schema/shapes.js';
 import { BarAudit } from '../../dist/services/sink/bars/bar-audit.js';
@@ -222,7 +222,10 @@ describe('work on a long store', () => {
       const { price, timeMs } = store.trades(symbol).at(-1);
       return [`S${symbol}`, plain(price), timeMs];
     });
-    assert.deepEqual(lastTrades(await scansOnlyFrom(endMs - 8 * DAY_MS, () => run('status', '--since', iso(endMs - 7 * DAY_MS)))), trading);
+    assert.deepEqual(
+      lastTrades(await scansOnlyFrom(endMs - 8 * DAY_MS, () => run('status', '--since', iso(endMs - 7 * DAY_MS)))),
+      trading,
+    );
     assert.deepEqual(lastTrades(await run('status')), [
       ['BRIEF', '100', dayFromMs],
       ['RETIRED', '100', store.startMs],
@@ -284,7 +287,7 @@ describe('work on a long store', () => {
     assert.equal(proxy.queries.filter(({ sql }) => sql.includes('_gaps"')).flatMap(({ rows }) => rows).length, 1);
 
     const message = { ...market, feed: 'ticks', status: 'open', fromMs: lost.ts - HOUR_MS, untilMs: lost.ts + 1 };
-    const around = await ledgerTables(database).rowsAround([message]);
+    const around = await createLedgerStore(database).rowsAround([message]);
     assert.deepEqual(
       around.map(({ firstId }) => firstId),
       [lost.first_id],

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
 import { describe, test } from 'node:test';
-import { CheckpointReader } from '../../dist/libs/kafka/consumer/checkpoint-topic.js';
+import { CheckpointReader } from '../../dist/libs/kafka/consumer/checkpoint-reader.js';
 import { Publishers } from '../../dist/libs/kafka/producer/publishers.js';
 import { createLogger } from '../../dist/libs/telemetry/logger.js';
 import { CheckpointPublisher } from '../../dist/services/subscriber/checkpoint-publisher.js';
@@ -18,7 +18,7 @@ function publishersFor(t, pipeline) {
   const config = { ...pipeline.settings.kafka, requestTimeoutMs: 30_000 };
   const life = new AbortController();
   t.after(() => life.abort());
-  const publishers = new Publishers({ config, log, signal: life.signal, onFailure() {}, onSetAside() {} });
+  const publishers = new Publishers({ config, log, signal: life.signal, onFailure() {}, onDeadLetter() {} });
   return { config, publishers };
 }
 

@@ -1,5 +1,5 @@
 // Kafka's topics and QuestDB's tables as plain lists, with the product's real ledger between them.
-import { parseCheckpoint } from '../../dist/libs/gaps/checkpoint.js';
+import { parseCheckpoint } from '../../dist/libs/gaps/checkpoints/checkpoint.js';
 import { Ledger } from '../../dist/libs/gaps/ledger/ledger.js';
 
 const REVIEW_EVERY_MS = 10_000;
@@ -62,7 +62,7 @@ export class ModelSink {
       if (this.time.now - reviewedAtMs < REVIEW_EVERY_MS) continue;
       reviewedAtMs = this.time.now;
       if (!(await this.#ledger.review(everything))) continue;
-      await this.#ledger.consult(this.mayReadCheckpoints ? this.readCheckpoints() : undefined, everything);
+      await this.#ledger.resolveByCheckpoints(this.mayReadCheckpoints ? this.readCheckpoints() : undefined, everything);
     }
   }
 

@@ -140,7 +140,7 @@ export class World {
     } finally {
       socket.close(new Error('the backfill is over'));
     }
-    return reader.reads[0];
+    return reader.results[0];
   }
 
   onBegin() {

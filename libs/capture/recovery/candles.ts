@@ -1,6 +1,6 @@
-import type { VenueBar } from '../../market/records.js';
-import { SAME_TRADE_WITHIN_MS } from '../../market/tick.js';
+import type { VenueBar } from '../../market/records/trades.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, minuteOf, SECOND_MS, type Span } from '../../market/time.js';
+import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { ignore } from '../../runtime/errors.js';
 import { Backoff, repeatEvery } from '../../runtime/retry.js';
 import { sleep } from '../../runtime/wait.js';
@@ -89,6 +89,5 @@ async function collectCandles(subscription: Subscription, session: Session, outp
   const candles: VenueBar[] = [];
   for await (const page of readClosedCandles(session, instrument, span)) candles.push(...page);
   if (candles.length === 0 || !candles.every((candle) => output.offer('venue-bars', candle))) return;
-  tracker.checkpoint.candlesFromMs = Math.max(...candles.map(({ startMs }) => startMs)) + 1;
-  tracker.version++;
+  tracker.setCandlesFrom(Math.max(...candles.map(({ startMs }) => startMs)) + 1);
 }

@@ -77,7 +77,7 @@ export class HistoryScheduler {
       const next =
         connection && !connection.signal.aborted && !this.#reading.has(subscription) && subscription.tracker.nextRead();
       if (!next || (subscription.isAccount && this.login.isRefused(subscription.name))) continue;
-      const kind = kindOf(subscription, next.isForBreak);
+      const kind = kindOf(subscription, next.isForGap);
       const dueAtMs = Math.max(next.dueAtMs, kind === 'verification' ? this.#verifyAtMs : 0);
       if (dueAtMs <= nowMs) due.push({ subscription, connection, kind, urgency: next.urgency });
       else nextMs = Math.min(nextMs, dueAtMs);

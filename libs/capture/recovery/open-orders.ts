@@ -1,4 +1,4 @@
-import { isFinished, type Order } from '../../market/account-records.js';
+import { isFinished, type Order } from '../../market/records/accounts.js';
 import type { Item } from '../../venues/contract.js';
 
 const MAX_ORDERS = 10_000;

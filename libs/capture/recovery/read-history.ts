@@ -32,11 +32,7 @@ export async function readHistory(
     if (!tracker.isReading) return undefined;
   }
   if (!tracker.isReading) return undefined;
-  const { checkpoint } = tracker;
-  // While a gap is open, this read may have missed an order that was open before it, so the earlier time is kept.
-  const earlierMs = checkpoint.gaps.length > 0 ? (checkpoint.openOrdersFromMs ?? []) : [];
-  const placedAtMs = [earlierMs, subscription.openOrders?.placedAtMs ?? []].flat();
-  checkpoint.openOrdersFromMs = placedAtMs.length > 0 ? Math.min(...placedAtMs) : undefined;
+  tracker.setOpenOrders(subscription.openOrders?.placedAtMs ?? []);
   tracker.endRead();
   return request.span.fromMs;
 }

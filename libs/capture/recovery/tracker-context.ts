@@ -1,7 +1,7 @@
-import type { StreamName } from '../../gaps/checkpoint.js';
+import type { MemoryUse } from '../../gaps/by-history/recent-records.js';
+import type { StreamName } from '../../gaps/checkpoints/checkpoint.js';
 import type { TrackerContext } from '../../gaps/gap-list.js';
-import type { MemoryUse } from '../../gaps/recent-records.js';
-import type { Gap } from '../../market/records.js';
+import type { Gap } from '../../market/records/trades.js';
 import { throttledWarning } from '../../telemetry/logger.js';
 import type { CaptureContext } from '../context.js';
 

@@ -5,13 +5,13 @@ import {
   emptyCheckpoint,
   renamedCheckpoint,
   type StreamName,
-} from '../../gaps/checkpoint.js';
-import { EARLIEST_TRADE_MS } from '../../market/tick.js';
+} from '../../gaps/checkpoints/checkpoint.js';
+import { EARLIEST_TRADE_MS } from '../../market/validation/tick.js';
 import type { Feed, Instrument } from '../../venues/contract.js';
 import type { CaptureContext } from '../context.js';
 import type { ConnectionPool } from '../transport/connection-pool.js';
-import { instrumentsFromNames } from './listing.js';
-import { ALL_SYMBOLS, isConfigured, isInShard, unlisted } from './selection.js';
+import { instrumentsFromNames } from './instruments.js';
+import { ALL_SYMBOLS, isConfigured, isInShard, unlistedSymbols } from './selection.js';
 import type { Subscription } from './subscription.js';
 import type { SubscriptionSet } from './subscription-set.js';
 
@@ -139,7 +139,7 @@ export class SubscriptionReconciler {
     this.#subscribeToMissing([...wanted.values()], symbolsOf(listed));
     // Retiring marks open gaps as lost, so it comes after the gaps of renamed symbols have moved to their new names.
     for (const { tracker } of delisted) if (!tracker.checkpoint.retired) tracker.retire();
-    const missing = unlisted(this, listed).filter((symbol) => this.wants(symbol));
+    const missing = unlistedSymbols(this, listed).filter((symbol) => this.wants(symbol));
     for (const symbol of missing.filter((each) => !this.#unlistedSymbols.includes(each))) {
       this.context.log.warn({ symbol }, 'the venue does not list this symbol; it is looked for again later');
     }

@@ -15,7 +15,10 @@ export function isConfigured({ symbols }: Pick<VenueConfig, 'symbols'>, symbol: 
 }
 
 /** The configured symbols that are missing from the list. */
-export function unlisted({ symbols }: Pick<VenueConfig, 'symbols'>, listed: readonly { symbol: string }[]): string[] {
+export function unlistedSymbols(
+  { symbols }: Pick<VenueConfig, 'symbols'>,
+  listed: readonly { symbol: string }[],
+): string[] {
   const known = new Set(listed.map(({ symbol }) => symbol.toLowerCase()));
   return symbols === '*' ? [] : symbols.filter((name) => !known.has(name.toLowerCase()));
 }

@@ -86,7 +86,7 @@ export class SubscriptionScheduler {
       const refusal = scrub(describeError(error));
       if (error instanceof Unanswered) subscription.timedOut(refusal);
       else subscription.refused(refusal, 'refused');
-      const isPermanent = error instanceof Refused && !error.mayPass;
+      const isPermanent = error instanceof Refused && !error.mayBeTransient;
       const retryInMs = Math.round(isPermanent ? config.listingIntervalMs : attempts.backoff.nextMs());
       attempts.retryAtMs = performance.now() + retryInMs;
       metrics.requestFailures.inc({ venue: config.name });

@@ -1,4 +1,4 @@
-import type { Checkpoint, StreamName } from '../../gaps/checkpoint.js';
+import type { Checkpoint, StreamName } from '../../gaps/checkpoints/checkpoint.js';
 import type { TrackerContext } from '../../gaps/gap-list.js';
 import { getOrCreate } from '../../runtime/collections.js';
 import type { Feed } from '../../venues/contract.js';

@@ -1,5 +1,5 @@
-import type { StreamName } from '../../gaps/checkpoint.js';
-import type { TrackedStream } from '../../gaps/checkpoint-store.js';
+import type { StreamName } from '../../gaps/checkpoints/checkpoint.js';
+import type { TrackedStream } from '../../gaps/checkpoints/checkpoint-store.js';
 import type { GapTracker } from '../../gaps/gap-tracker.js';
 import { type Feed, type Instrument, type Item, Unavailable } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
@@ -95,7 +95,7 @@ export class Subscription {
   /** @param isNewListing Whether the instrument has just appeared. It may have traded already, so a gap opens. */
   setInstrument(instrument: Instrument, isNewListing: boolean): void {
     this.#instrument = instrument;
-    this.tracker.checkpoint.handle = instrument.handle;
+    this.tracker.setHandle(instrument.handle);
     if (isNewListing && this.feed === 'ticks') this.interrupt('new-listing');
   }
 

@@ -2,7 +2,7 @@
 import type { Alias, Document, ErrorCode, Node, Scalar, YAMLMap } from 'yaml';
 import { Composer, CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, visit } from 'yaml';
 import { Invalid, type Problems } from '../problems.js';
-import { UNDECODABLE } from '../text-file.js';
+import { UNDECODABLE } from './text-file.js';
 import { EMPTY, nameToShow, type Tree } from './tree.js';
 
 const MAX_DEPTH = 32;

@@ -1,9 +1,9 @@
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import convict from 'convict';
+import { readTextFile, UNDECODABLE } from '../file/text-file.js';
 import type { Tree } from '../file/tree.js';
 import { Invalid, type Origin, type Problems } from '../problems.js';
-import { readTextFile, UNDECODABLE } from '../text-file.js';
 import { type Environment, substitute, variableFor } from './environment.js';
 import { type ExplainMisplaced, matchKeys } from './keys.js';
 import { joinPath, keyOf, type RawValue, type Schema, type Section, Setting, settingsOf } from './setting.js';

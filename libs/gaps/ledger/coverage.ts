@@ -1,9 +1,9 @@
 // Resolves a row of the ledger from the checkpoints of all its stream's subscribers, whichever of them opened it. That
 // is safe because a checkpoint reaches Kafka only after the records that it covers.
-import type { Gap } from '../../market/records.js';
+import type { Gap } from '../../market/records/trades.js';
 import { MINUTE_MS, SECOND_MS } from '../../market/time.js';
-import { type Checkpoint, earliestOwedMs, isFlowing } from '../checkpoint.js';
-import { isCountable } from '../position.js';
+import { type Checkpoint, earliestStartMs, wasSubscribed } from '../checkpoints/checkpoint.js';
+import { isNumericId } from '../position.js';
 import { isIdGap } from './rows.js';
 
 /** A running subscriber saves every checkpoint at least this often, whether or not it has changed. */
@@ -13,9 +13,9 @@ export const ABANDONED_AFTER_MS = 15 * MINUTE_MS;
 export const CATCH_UP_MS = 10 * SECOND_MS;
 
 /** Whether a subscriber that may still be running is working on the row. */
-export function isHeld(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): boolean {
+export function isBeingRecovered(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): boolean {
   const overlaps = ({ fromMs, firstId, lastId = firstId }: Checkpoint['gaps'][number]): boolean =>
-    isCountable(firstId) && isCountable(lastId) && isCountable(row.firstId)
+    isNumericId(firstId) && isNumericId(lastId) && isNumericId(row.firstId)
       ? BigInt(firstId) <= BigInt(row.firstId) && BigInt(row.firstId) <= BigInt(lastId)
       : fromMs === row.fromMs && firstId === row.firstId;
   return checkpoints.some(
@@ -31,10 +31,11 @@ export function isHeld(row: Gap, checkpoints: readonly Checkpoint[], nowMs: numb
  */
 export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): Gap | undefined {
   if (isIdGap(row)) return undefined;
-  const mayBeCutShort = row.status === 'open' && (row.untilMs === undefined || !isHeld(row, checkpoints, nowMs));
+  const mayBeCutShort =
+    row.status === 'open' && (row.untilMs === undefined || !isBeingRecovered(row, checkpoints, nowMs));
   for (const checkpoint of checkpoints) {
     if (checkpoint.savedAtMs === undefined || (checkpoint.verifiedAtMs ?? 0) <= (row.openedAtMs ?? 0)) continue;
-    const answersForTheRest = mayBeCutShort && isFlowing(checkpoint);
+    const answersForTheRest = mayBeCutShort && wasSubscribed(checkpoint);
     const resolved = (answersForTheRest && claimIds(row, checkpoint)) || fillSpan(row, checkpoint, answersForTheRest);
     if (resolved) return resolved;
   }
@@ -51,11 +52,11 @@ function claimIds(row: Gap, { firstId, seriesFromMs, position }: Checkpoint): Ga
 function fillSpan(row: Gap, checkpoint: Checkpoint, answersForTheRest: boolean): Gap | undefined {
   const { verifiedFromMs, verifiedAtMs = 0, disclaimedUntilMs, gaps } = checkpoint;
   const verifiedUntilMs = Math.min(checkpoint.verifiedUntilMs ?? -1, ...gaps.map(({ fromMs }) => fromMs - 1));
-  const isFromItsStart = row.fromMs === earliestOwedMs(checkpoint) && disclaimedUntilMs === undefined;
+  const isFromItsStart = row.fromMs === earliestStartMs(checkpoint) && disclaimedUntilMs === undefined;
   // A span's `fromMs` is the time of the record before it, so the first missing record is later.
   if (row.fromMs + 1 < verifiedFromMs && !isFromItsStart) return undefined;
   // In a quiet market no record may follow the span, but a subscriber that has looked since has verified it.
-  const lookedUntilMs = isFlowing(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
+  const lookedUntilMs = wasSubscribed(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
   if ((row.untilMs ?? Infinity) <= Math.max(verifiedUntilMs, lookedUntilMs)) return { ...row, status: 'filled' };
   const isBegun = answersForTheRest && row.fromMs <= verifiedUntilMs;
   return isBegun ? { ...row, status: 'filled', untilMs: verifiedUntilMs } : undefined;
@@ -68,13 +69,15 @@ function fillSpan(row: Gap, checkpoint: Checkpoint, answersForTheRest: boolean):
 export function resolveAbandoned(
   row: Gap,
   checkpoints: readonly Checkpoint[],
-  unheldMs: number,
+  idleMs: number,
   nowMs: number,
 ): Gap | undefined {
-  const later = checkpoints.filter((each) => isFlowing(each) && (each.savedAtMs ?? 0) > (row.openedAtMs ?? Infinity));
+  const later = checkpoints.filter(
+    (each) => wasSubscribed(each) && (each.savedAtMs ?? 0) > (row.openedAtMs ?? Infinity),
+  );
   const verifiedFromMs = Math.min(...later.map((each) => each.verifiedFromMs));
   const isOutOfReach = row.firstId === undefined && later.length > 0 && row.fromMs < verifiedFromMs;
-  if (!isOutOfReach && unheldMs < ABANDONED_AFTER_MS) return undefined;
+  if (!isOutOfReach && idleMs < ABANDONED_AFTER_MS) return undefined;
   return {
     ...row,
     status: 'lost',

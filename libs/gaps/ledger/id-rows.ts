@@ -1,9 +1,9 @@
 // Resolves gaps in ids from the stored ticks. A "claim" is a row or a message that names a range of ids.
-import type { Gap } from '../../market/records.js';
+import type { Gap } from '../../market/records/trades.js';
 import { HOUR_MS, hull, type Span, widen } from '../../market/time.js';
 import { type Market, marketKey } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
-import { compareIds, isCountable } from '../position.js';
+import { compareIds, isNumericId } from '../position.js';
 import { idCount, type IdGap, isIdGap, latestEnd, spanOf } from './rows.js';
 
 /** Consecutive ids that are accounted for: stored as ticks, or set aside. Set-aside ids have no times. */
@@ -30,7 +30,7 @@ const MOST_WRONG_TIMES = 100_000n;
  * so equal ids at different times are not grouped, unless they are parts of the same gap.
  */
 export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
-  const counted = gaps.filter((gap) => gap.feed === 'ticks' && isCountable(gap.firstId));
+  const counted = gaps.filter((gap) => gap.feed === 'ticks' && isNumericId(gap.firstId));
   const order = new Map(counted.map((gap, index) => [gap, index]));
   return [...groupBy(counted, marketKey).values()].flatMap((own) => {
     const clusters: { gaps: Gap[]; last: bigint; span: Span }[] = [];
@@ -63,7 +63,7 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
  * it is, unless another gap covers its first id.
  * @param isRoutine Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
  */
-export async function judgeCluster(stored: StoredIds, cluster: readonly Gap[], isRoutine: boolean): Promise<Gap[]> {
+export async function resolveCluster(stored: StoredIds, cluster: readonly Gap[], isRoutine: boolean): Promise<Gap[]> {
   const bounded = cluster.filter(isIdGap);
   const [market] = bounded;
   if (!market) return [];
@@ -169,5 +169,5 @@ function endFilledRowsAtMissingIds(rows: readonly Gap[]): Gap[] {
 }
 
 function idsOf({ firstId = '0', lastId = firstId }: Gap): [bigint, bigint] {
-  return [BigInt(firstId), isCountable(lastId) ? BigInt(lastId) : BigInt(firstId)];
+  return [BigInt(firstId), isNumericId(lastId) ? BigInt(lastId) : BigInt(firstId)];
 }

@@ -1,13 +1,13 @@
-import type { Gap } from '../../market/records.js';
+import type { Gap } from '../../market/records/trades.js';
 import { MINUTE_MS } from '../../market/time.js';
 import type { Clock } from '../../runtime/clock.js';
 import { groupBy, removeWhere } from '../../runtime/collections.js';
-import { type Checkpoint, streamKey } from '../checkpoint.js';
-import { SEVERAL_ROWS } from '../history-read.js';
-import { isCountable } from '../position.js';
-import { AwaitedVerdicts } from './awaited-verdicts.js';
-import { CATCH_UP_MS, isHeld, resolveAbandoned, resolveByCoverage } from './coverage.js';
-import { clusterIdGaps, judgeCluster, type StoredIds } from './id-rows.js';
+import { SEVERAL_ROWS } from '../by-history/history-read.js';
+import { type Checkpoint, streamKey } from '../checkpoints/checkpoint.js';
+import { isNumericId } from '../position.js';
+import { CATCH_UP_MS, isBeingRecovered, resolveAbandoned, resolveByCoverage } from './coverage.js';
+import { clusterIdGaps, resolveCluster, type StoredIds } from './id-rows.js';
+import { PendingResolutions } from './pending-resolutions.js';
 import { gapKey, idCount, isIdGap, isWithdrawnBy, spanOf, WITHDRAWN } from './rows.js';
 import { isCoveredBy, resolveCoveredSpan, resolveSpan } from './span-rows.js';
 
@@ -27,7 +27,7 @@ export interface LedgerStore extends StoredIds {
 
 const ROWS_PER_REVIEW = 20_000;
 const LOST_IDS_PER_REVIEW = 100;
-const REMEMBER_VERDICTS_MS = 5 * MINUTE_MS;
+const REMEMBER_RESOLUTIONS_MS = 5 * MINUTE_MS;
 /** Lost spans are compared with the checkpoints for this long after any message about one. */
 const WATCH_LOST_SPANS_MS = 30 * MINUTE_MS;
 
@@ -37,12 +37,12 @@ const WATCH_LOST_SPANS_MS = 30 * MINUTE_MS;
  */
 export class Ledger {
   /** Recent `filled` and `lost` messages, to apply again if a sink that has left the group overwrites their rows. */
-  readonly #recentVerdicts = new Map<string, { readonly verdict: Gap; readonly atMs: number }>();
+  readonly #recentResolutions = new Map<string, { readonly resolution: Gap; readonly atMs: number }>();
   /** Each stream's last `filled` message that says which stretch its subscriber has verified. */
   readonly #coverage = new Map<string, Gap>();
   /** Since when no subscriber has been working on an open row. */
-  #unheldSinceMs = new Map<string, number>();
-  readonly #awaited: AwaitedVerdicts;
+  #idleSinceMs = new Map<string, number>();
+  readonly #pending: PendingResolutions;
   #lostSpanAtMs: number;
   #lostIdsOffset = 0;
   #roundVersion = '';
@@ -52,7 +52,7 @@ export class Ledger {
     private readonly store: LedgerStore,
     private readonly clock: Clock,
   ) {
-    this.#awaited = new AwaitedVerdicts(clock);
+    this.#pending = new PendingResolutions(clock);
     this.#lostSpanAtMs = clock.uptimeMs();
   }
 
@@ -60,10 +60,10 @@ export class Ledger {
     await this.#merge(messages);
     const atMs = this.clock.uptimeMs();
     for (const message of messages) {
-      this.#unheldSinceMs.delete(gapKey(message));
+      this.#idleSinceMs.delete(gapKey(message));
       if (message.accountedUntilMs !== undefined) this.#coverage.set(streamKey(message), message);
-      if (message.status === 'open' || this.#recentVerdicts.size >= ROWS_PER_REVIEW) continue;
-      this.#recentVerdicts.set(gapKey(message), { verdict: message, atMs });
+      if (message.status === 'open' || this.#recentResolutions.size >= ROWS_PER_REVIEW) continue;
+      this.#recentResolutions.set(gapKey(message), { resolution: message, atMs });
     }
   }
 
@@ -73,13 +73,13 @@ export class Ledger {
    */
   async review(owns: (row: Gap) => boolean): Promise<boolean> {
     const nowMs = this.clock.uptimeMs();
-    for (const [key, { atMs }] of this.#recentVerdicts) {
-      if (nowMs - atMs > REMEMBER_VERDICTS_MS) this.#recentVerdicts.delete(key);
+    for (const [key, { atMs }] of this.#recentResolutions) {
+      if (nowMs - atMs > REMEMBER_RESOLUTIONS_MS) this.#recentResolutions.delete(key);
     }
-    await this.#checkAwaited();
+    await this.#checkPending();
     let open = await this.#read('open', owns);
-    if (await this.#repeatVerdicts(open)) open = await this.#read('open', owns);
-    await this.#judge(open, false);
+    if (await this.#repeatResolutions(open)) open = await this.#read('open', owns);
+    await this.#resolveByTicks(open, false);
     await this.#reviewLostIds(owns);
     return open.length > 0 || (await this.#read('lost-spans', owns)).length > 0;
   }
@@ -88,25 +88,25 @@ export class Ledger {
    * Ends the rows that some subscriber has verified, and those that none is working on.
    * @param all Every worker's checkpoints, or nothing if the sink may not read them.
    */
-  async consult(all: readonly Checkpoint[] | undefined, owns: (row: Gap) => boolean): Promise<void> {
+  async resolveByCheckpoints(all: readonly Checkpoint[] | undefined, owns: (row: Gap) => boolean): Promise<void> {
     const open = await this.#read('open', owns);
     if (!all) return this.#endBreaksWithStoredIds(await this.#endCoveredSpans(open));
     const byStream = groupBy(all, ({ stream }) => streamKey(stream));
     const [nowMs, uptimeMs] = [this.clock.nowMs(), this.clock.uptimeMs()];
     const checkpointsOf = (row: Gap): Checkpoint[] => byStream.get(streamKey(row)) ?? [];
     const resolved: Gap[] = [];
-    const unheld = new Map<Gap, number>();
+    const idle = new Map<Gap, number>();
     for (const row of [...open, ...(await this.#read('lost-spans', owns))]) {
       const covered = resolveByCoverage(row, checkpointsOf(row), nowMs);
       if (covered) resolved.push(covered);
-      else if (row.status === 'open' && !isHeld(row, checkpointsOf(row), nowMs)) {
-        unheld.set(row, this.#unheldSinceMs.get(gapKey(row)) ?? uptimeMs);
+      else if (row.status === 'open' && !isBeingRecovered(row, checkpointsOf(row), nowMs)) {
+        idle.set(row, this.#idleSinceMs.get(gapKey(row)) ?? uptimeMs);
       }
     }
-    this.#unheldSinceMs = new Map([...unheld].map(([row, sinceMs]) => [gapKey(row), sinceMs]));
-    const unheldMs = (row: Gap): number => uptimeMs - (unheld.get(row) ?? uptimeMs);
-    for (const row of await this.#endCoveredSpans(open.filter((each) => unheldMs(each) >= CATCH_UP_MS))) {
-      const lost = resolveAbandoned(row, checkpointsOf(row), unheldMs(row), nowMs);
+    this.#idleSinceMs = new Map([...idle].map(([row, sinceMs]) => [gapKey(row), sinceMs]));
+    const idleMs = (row: Gap): number => uptimeMs - (idle.get(row) ?? uptimeMs);
+    for (const row of await this.#endCoveredSpans(open.filter((each) => idleMs(each) >= CATCH_UP_MS))) {
+      const lost = resolveAbandoned(row, checkpointsOf(row), idleMs(row), nowMs);
       if (lost) resolved.push(lost);
     }
     const claims = resolved.filter((row) => row.status === 'open');
@@ -152,37 +152,37 @@ export class Ledger {
     const unfilled = [...rows.values()].filter(({ status }) => status !== 'filled');
     for (const cluster of clusterIdGaps([...unfilled, ...claims])) {
       if (!cluster.some((gap) => claimed.has(gap))) continue;
-      const judged = await judgeCluster(this.store, cluster, false);
-      for (const row of judged) rows.set(gapKey(row), row);
-      for (const verdict of cluster.filter((gap) => claimed.has(gap) && mayBeStoredUnseen(gap))) {
-        if (judged.some((row) => row.status !== 'filled' && isWithin(row, verdict))) this.#awaited.add(verdict);
-        else this.#awaited.delete(verdict);
+      const resolved = await resolveCluster(this.store, cluster, false);
+      for (const row of resolved) rows.set(gapKey(row), row);
+      for (const resolution of cluster.filter((gap) => claimed.has(gap) && mayBeStoredUnseen(gap))) {
+        if (resolved.some((row) => row.status !== 'filled' && isWithin(row, resolution))) this.#pending.add(resolution);
+        else this.#pending.delete(resolution);
       }
     }
     await this.#writeChanged([...rows.values()], stored);
   }
 
   /** A `lost` message is not applied again, as it may have been withdrawn since. Its rows are only checked again. */
-  async #checkAwaited(): Promise<void> {
-    const due = this.#awaited.takeDue();
+  async #checkPending(): Promise<void> {
+    const due = this.#pending.takeDue();
     const lost = removeWhere(due, ({ status }) => status === 'lost');
     if (due.length > 0) await this.#merge(due);
     if (lost.length === 0) return;
     const isAwaited = (row: Gap): boolean => row.status === 'lost' && lost.some((message) => isWithin(row, message));
-    await this.#judge((await this.store.rowsAround(lost)).filter(isAwaited), false);
+    await this.#resolveByTicks((await this.store.rowsAround(lost)).filter(isAwaited), false);
   }
 
-  async #judge(rows: readonly Gap[], isRoutine: boolean): Promise<void> {
-    const judged: Gap[] = [];
-    for (const cluster of clusterIdGaps(rows)) judged.push(...(await judgeCluster(this.store, cluster, isRoutine)));
-    await this.#writeChanged(judged, rows);
+  async #resolveByTicks(rows: readonly Gap[], isRoutine: boolean): Promise<void> {
+    const resolved: Gap[] = [];
+    for (const cluster of clusterIdGaps(rows)) resolved.push(...(await resolveCluster(this.store, cluster, isRoutine)));
+    await this.#writeChanged(resolved, rows);
   }
 
   /** Applies recent messages again to rows that a late write has reopened. Returns true if there were any. */
-  async #repeatVerdicts(open: readonly Gap[]): Promise<boolean> {
+  async #repeatResolutions(open: readonly Gap[]): Promise<boolean> {
     const overwritten = open.flatMap((row) => {
-      const verdict = this.#recentVerdicts.get(gapKey(row))?.verdict;
-      return verdict && verdict.openedAtMs === row.openedAtMs ? verdict : [];
+      const resolution = this.#recentResolutions.get(gapKey(row))?.resolution;
+      return resolution && resolution.openedAtMs === row.openedAtMs ? resolution : [];
     });
     if (overwritten.length > 0) await this.#merge(overwritten);
     return overwritten.length > 0;
@@ -191,8 +191,8 @@ export class Ledger {
   /** Resolves the spans that lie within their stream's last reported coverage, and returns the other rows. */
   async #endCoveredSpans(open: readonly Gap[]): Promise<readonly Gap[]> {
     const isCovered = (row: Gap): boolean => {
-      const verdict = this.#coverage.get(streamKey(row));
-      return row.firstId === undefined && verdict !== undefined && isCoveredBy(verdict, row);
+      const resolution = this.#coverage.get(streamKey(row));
+      return row.firstId === undefined && resolution !== undefined && isCoveredBy(resolution, row);
     };
     const covered = open.filter(isCovered);
     if (covered.length === 0) return open;
@@ -205,7 +205,7 @@ export class Ledger {
   /** Without the checkpoints, a stored first id is the only sign that another subscriber has gone on. */
   async #endBreaksWithStoredIds(rows: readonly Gap[]): Promise<void> {
     for (const row of rows) {
-      if (!isCountable(row.firstId) || isIdGap(row)) continue;
+      if (!isNumericId(row.firstId) || isIdGap(row)) continue;
       const id = BigInt(row.firstId);
       const [run] = await this.store.ticks(row, spanOf(row), id, id);
       if (run) await this.store.write([{ ...row, status: 'filled', lastId: row.firstId, untilMs: run.lastAtMs }]);
@@ -219,7 +219,7 @@ export class Ledger {
     if (this.#lostIdsOffset === 0) this.#roundVersion = await this.store.version();
     if (this.#roundVersion === this.#reviewedVersion) return;
     const page = await this.store.rows('lost-ids', this.#lostIdsOffset, LOST_IDS_PER_REVIEW);
-    await this.#judge(page.filter(owns), true);
+    await this.#resolveByTicks(page.filter(owns), true);
     this.#lostIdsOffset = page.length < LOST_IDS_PER_REVIEW ? 0 : this.#lostIdsOffset + page.length;
     if (this.#lostIdsOffset === 0) this.#reviewedVersion = this.#roundVersion;
   }

@@ -1,7 +1,7 @@
-import type { Gap } from '../../market/records.js';
-import { SAME_TRADE_WITHIN_MS } from '../../market/tick.js';
+import type { Gap } from '../../market/records/trades.js';
 import { type Span, widen } from '../../market/time.js';
-import { isCountable } from '../position.js';
+import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
+import { isNumericId } from '../position.js';
 
 /** A gap in consecutive ids whose both ends are known. */
 export type IdGap = Gap & { readonly firstId: string; readonly lastId: string };
@@ -19,7 +19,7 @@ export function isWithdrawnBy(withdrawal: Gap, row: Gap): boolean {
 
 export function isIdGap(gap: Gap): gap is IdGap {
   const { feed, firstId, lastId } = gap;
-  return feed === 'ticks' && isCountable(firstId) && isCountable(lastId) && BigInt(firstId) <= BigInt(lastId);
+  return feed === 'ticks' && isNumericId(firstId) && isNumericId(lastId) && BigInt(firstId) <= BigInt(lastId);
 }
 
 export function idCount(gap: IdGap): bigint {

@@ -1,5 +1,5 @@
-import type { Gap } from '../../market/records.js';
-import { SAME_TRADE_WITHIN_MS } from '../../market/tick.js';
+import type { Gap } from '../../market/records/trades.js';
+import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { isWithdrawnBy, latestEnd, WITHDRAWN } from './rows.js';
 
 /**

@@ -9,7 +9,7 @@ import { hasLeader, isMissing, topicOrLeaderError, topicState } from '../topic-s
 import { holdsAccountData, sinkGroup, topicName, topicOfName } from '../topics.js';
 
 /** One partition's offsets, and the position of the sinks' group in it. Offsets stay far below 2^53. */
-export interface Progress {
+export interface GroupOffsets {
   readonly topic: Topic;
   readonly partition: number;
   /** The oldest offset that Kafka still has. */
@@ -33,7 +33,7 @@ const COORDINATOR_NOT_READY = ['GROUP_LOAD_IN_PROGRESS', 'NOT_COORDINATOR_FOR_GR
 /** With the delays of `retryUntilSuccess`, these attempts take five or six seconds. */
 const MAX_COORDINATOR_ATTEMPTS = 7;
 
-export function lagOf({ low, high, next }: Progress): number {
+export function lagOf({ low, high, next }: GroupOffsets): number {
   return Math.max(0, high - Math.max(low, next));
 }
 
@@ -44,12 +44,12 @@ export function lagOf({ low, high, next }: Progress): number {
  * @param onTopicError Called for any other topic that cannot be read in full. Unless it throws, the partitions that can
  * be read are still returned.
  */
-export function readProgress(
+export function readGroupOffsets(
   config: KafkaConfig,
   log: Logger,
   topics: readonly Topic[],
   onTopicError: (error: Error) => void = rethrow,
-): Promise<Progress[]> {
+): Promise<GroupOffsets[]> {
   return withCluster(config, log, topics, async (cluster) => {
     const readable = topics.flatMap((topic) => {
       const state = topicState(cluster, topicName(config, topic));

@@ -13,7 +13,7 @@ import { hasErrorType } from '../errors.js';
 import { patchingCluster } from '../kafkajs-patches/cluster-hooks.js';
 import { patchMetadata } from '../kafkajs-patches/metadata.js';
 import { sinkGroup, topicName } from '../topics.js';
-import { type Progress, readProgress } from './offsets.js';
+import { type GroupOffsets, readGroupOffsets } from './offsets.js';
 
 /** A commit fails with these errors after a rebalance, which happens whenever a sink restarts its consumer. */
 const REBALANCED = ['ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS', 'UNKNOWN_MEMBER_ID'];
@@ -33,7 +33,7 @@ export function rewindGroup(
   timeMs: number,
 ): Promise<Map<Topic, number>> {
   return withCluster(config, log, topics, async (cluster) => {
-    const present = [...new Set((await readProgress(config, log, topics)).map(({ topic }) => topic))];
+    const present = [...new Set((await readGroupOffsets(config, log, topics)).map(({ topic }) => topic))];
     if (present.length === 0) return new Map<Topic, number>();
     const consumer = createClaimingConsumer(config, log);
     try {
@@ -57,7 +57,7 @@ export function rewindGroup(
       for (let attempt = 1; ; attempt++) {
         const joinsBefore = joins;
         // The sinks have no partitions now, so their committed offsets cannot change.
-        const progress = await readProgress(config, log, present);
+        const progress = await readGroupOffsets(config, log, present);
         const { offsets, replayCounts } = await planRewind(cluster, config, progress, timeMs);
         try {
           if (offsets.length > 0) await consumer.commitOffsets(offsets);
@@ -96,7 +96,7 @@ function createClaimingConsumer(config: KafkaConfig, log: Logger): Consumer {
 async function planRewind(
   cluster: Cluster,
   config: KafkaConfig,
-  progress: readonly Progress[],
+  progress: readonly GroupOffsets[],
   timeMs: number,
 ): Promise<{ offsets: TopicPartitionOffset[]; replayCounts: Map<Topic, number> }> {
   const byTopic = groupBy(progress, ({ topic }) => topic);

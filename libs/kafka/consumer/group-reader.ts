@@ -21,7 +21,7 @@ export interface ReceivedMessage {
 }
 
 /** The offset to commit once a delivered batch has been stored. */
-export interface Receipt {
+export interface DeliveredOffset {
   readonly topic: Topic;
   readonly partition: number;
   readonly nextOffset: number;
@@ -30,11 +30,11 @@ export interface Receipt {
 }
 
 /** Receives one topic's messages. It must write all that it has taken, in order, even after a rebalance. */
-export interface Intake {
+export interface BatchReceiver {
   readonly hasRoom: boolean;
   /** Resolves once `hasRoom` is true. */
   room(): Promise<void>;
-  take(messages: readonly ReceivedMessage[], offset: Receipt): void;
+  take(messages: readonly ReceivedMessage[], offset: DeliveredOffset): void;
 }
 
 export interface GroupEvents {
@@ -69,7 +69,7 @@ export class GroupReader {
   constructor(
     private readonly config: KafkaConfig,
     private readonly log: Logger,
-    private readonly receivers: ReadonlyMap<Topic, Intake>,
+    private readonly receivers: ReadonlyMap<Topic, BatchReceiver>,
     private readonly events: GroupEvents,
   ) {
     this.#topics = new GroupTopics(config, log, [...receivers.keys()]);
@@ -120,12 +120,12 @@ export class GroupReader {
   }
 
   /** Delivers no more batches, but stays in the group so that the delivered ones can still be committed. */
-  stopTaking(): void {
+  stopDelivering(): void {
     this.#isDelivering = false;
   }
 
   /** Ignores offsets from before a rebalance. kafkajs would commit them over those of the partition's new owner. */
-  async commit(delivered: Iterable<Receipt>): Promise<void> {
+  async commit(delivered: Iterable<DeliveredOffset>): Promise<void> {
     const offsets = [...delivered]
       .filter((offset) => this.#isCurrent(offset))
       .map(({ topic, partition, nextOffset }) => {
@@ -210,7 +210,7 @@ export class GroupReader {
    * kafkajs sends no heartbeats while a batch handler waits. Pausing the one topic instead keeps the sink in its group,
    * and lets it read the other topics.
    */
-  #pauseUntilRoom(consumer: Consumer, topic: string, receiver: Intake): void {
+  #pauseUntilRoom(consumer: Consumer, topic: string, receiver: BatchReceiver): void {
     this.#pausedTopics.add(topic);
     consumer.pause([{ topic }]);
     receiver
@@ -228,7 +228,7 @@ export class GroupReader {
     this.#assignment = assignment;
   }
 
-  #isCurrent({ topic, partition, assignmentEpoch }: Receipt): boolean {
+  #isCurrent({ topic, partition, assignmentEpoch }: DeliveredOffset): boolean {
     return assignmentEpoch === this.#assignmentEpoch && this.#owns(topic, partition);
   }
 

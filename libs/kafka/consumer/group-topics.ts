@@ -3,7 +3,7 @@ import type { Topic } from '../../market/topics.js';
 import { systemClock } from '../../runtime/clock.js';
 import { ignore } from '../../runtime/errors.js';
 import type { Logger } from '../../telemetry/logger.js';
-import { readProgress } from '../admin/offsets.js';
+import { readGroupOffsets } from '../admin/offsets.js';
 import { DENIED, explain, hasErrorType, type TopicError } from '../errors.js';
 import { topicOrLeaderError } from '../topic-state.js';
 import { holdsAccountData } from '../topics.js';
@@ -57,7 +57,7 @@ export class GroupTopics {
    */
   async open(signal: AbortSignal): Promise<string[]> {
     const { config, log, topics } = this;
-    if (this.ids.readAtMs === 0) this.#resized.observeStart(await readProgress(config, log, topics, ignore));
+    if (this.ids.readAtMs === 0) this.#resized.observeStart(await readGroupOffsets(config, log, topics, ignore));
     const readAtMs = Date.now();
     const watch = new TopicWatch(config, log, topics, signal);
     await watch.refresh();
@@ -91,7 +91,8 @@ export class GroupTopics {
   /** Whether a topic that was given to a single member may now be shared among all members again. */
   async canShareAgain(): Promise<boolean> {
     const { awaited } = this.#resized;
-    if (awaited.length > 0) this.#resized.observeProgress(await readProgress(this.config, this.log, awaited, ignore));
+    if (awaited.length > 0)
+      this.#resized.observeProgress(await readGroupOffsets(this.config, this.log, awaited, ignore));
     return [...this.#givenToOneMember].some((topic) => !this.#resized.has(topic));
   }
 

@@ -1,7 +1,7 @@
 import type { Topic } from '../../market/topics.js';
 import type { Clock } from '../../runtime/clock.js';
 import { groupBy } from '../../runtime/collections.js';
-import type { Progress } from '../admin/offsets.js';
+import type { GroupOffsets } from '../admin/offsets.js';
 
 interface Resize {
   readonly noticedAtMs: number;
@@ -42,7 +42,7 @@ export class ResizedTopics {
    * Detects partitions that were added while no sink was running. Such a partition has messages, and a higher number
    * than any partition for which the group has committed an offset.
    */
-  observeStart(progress: readonly Progress[]): void {
+  observeStart(progress: readonly GroupOffsets[]): void {
     for (const [topic, partitions] of groupBy(progress, (each) => each.topic)) {
       const lastRead = Math.max(...partitions.map(({ partition, next }) => (next > 0 ? partition : -1)));
       if (lastRead >= 0 && partitions.some(({ partition, high }) => partition > lastRead && high > 0))
@@ -50,13 +50,13 @@ export class ResizedTopics {
     }
   }
 
-  observeProgress(progress: readonly Progress[]): void {
+  observeProgress(progress: readonly GroupOffsets[]): void {
     for (const [topic, partitions] of groupBy(progress, (each) => each.topic)) {
       const resize = this.#resizes.get(topic);
       if (!resize || !this.#havePublishersSwitched(resize)) continue;
       const ends = (resize.ends ??= new Map(partitions.map(({ partition, high }) => [partition, high])));
       // If the topic has been recreated since, a partition may end before the offset that was noted.
-      const hasPassed = ({ partition, low, high, next }: Progress): boolean =>
+      const hasPassed = ({ partition, low, high, next }: GroupOffsets): boolean =>
         Math.max(low, next) >= Math.min(high, ends.get(partition) ?? 0);
       if (partitions.length === this.#counts.get(topic) && partitions.every(hasPassed)) this.#resizes.delete(topic);
     }

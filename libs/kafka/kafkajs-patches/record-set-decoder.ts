@@ -1,5 +1,5 @@
 import { crc32c } from '@node-rs/crc32';
-import { UNREADABLE_BATCH } from '../../market/dead-letter.js';
+import { UNREADABLE_BATCH } from '../../market/validation/dead-letter.js';
 import { describeError } from '../../runtime/errors.js';
 import { fastDecode } from './batch-decoder.js';
 import { BATCH_MAGIC, FIELD, HEADER_BYTES } from './batch-layout.js';

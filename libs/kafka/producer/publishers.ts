@@ -1,7 +1,7 @@
-import { isObject } from '../../market/bad-input.js';
-import { deadLetter } from '../../market/dead-letter.js';
-import type { DeadLetter } from '../../market/records.js';
+import type { DeadLetter } from '../../market/records/trades.js';
 import { deadLetterTopicOf, type Topic } from '../../market/topics.js';
+import { isObject } from '../../market/validation/bad-input.js';
+import { deadLetter, shortenDeadLetter } from '../../market/validation/dead-letter.js';
 import { getOrCreate } from '../../runtime/collections.js';
 import { hasErrorType, TOO_LARGE } from '../errors.js';
 import type { AnyTopic } from '../topics.js';
@@ -9,10 +9,8 @@ import { type Message, messageOf, Publisher, type PublisherOptions, type Refusal
 
 export interface PublishersOptions extends Omit<PublisherOptions, 'onRefusal' | 'partitioner'> {
   /** Called for each record that Kafka refused, once Kafka has acknowledged its dead letter. */
-  readonly onSetAside: (letter: DeadLetter) => void;
+  readonly onDeadLetter: (letter: DeadLetter) => void;
 }
-
-const MIN_REASON_LENGTH = 40;
 
 /**
  * All checkpoints go to partition 0, because a reader can tell which value of a key is the last only within one
@@ -52,7 +50,7 @@ export class Publishers {
     const payload = String(message.value);
     const record: unknown = JSON.parse(payload);
     if (topic === deadLetterTopicOf(topic)) {
-      const shorter = hasErrorType(error, ...TOO_LARGE) ? shorten(record as DeadLetter) : undefined;
+      const shorter = hasErrorType(error, ...TOO_LARGE) ? shortenDeadLetter(record as DeadLetter) : undefined;
       if (!shorter) throw error;
       return messageOf(shorter);
     }
@@ -60,7 +58,7 @@ export class Publishers {
     const facts = { source: `${topic}/refused`, feed: topic, payload, about, atMs: Date.now() };
     const letter = deadLetter({ ...facts, stage: 'store', reason: `Kafka refused it: ${describeCause(error)}` });
     await this.of(deadLetterTopicOf(topic)).publishRecords([letter]);
-    this.options.onSetAside(letter);
+    this.options.onDeadLetter(letter);
     return undefined;
   }
 }
@@ -68,11 +66,4 @@ export class Publishers {
 /** The error's message without the brokers' addresses, which would only take up room in the dead letter. */
 function describeCause(error: Error): string {
   return error.message.slice(error.message.indexOf('the topic '));
-}
-
-/** Halves the payload, or the reason once the payload is empty. The fields that identify the record are never cut. */
-function shorten(letter: DeadLetter): DeadLetter | undefined {
-  const firstHalf = (text: string): string => text.slice(0, text.length >> 1).replace(/\p{Cs}$/u, '');
-  if (letter.payload !== '') return { ...letter, payload: firstHalf(letter.payload), truncated: true };
-  return letter.reason.length > MIN_REASON_LENGTH ? { ...letter, reason: firstHalf(letter.reason) } : undefined;
 }

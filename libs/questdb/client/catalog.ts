@@ -1,5 +1,5 @@
 // Finds tables in QuestDB's own lists of them, `tables()` and `wal_tables()`.
-import type { Table } from '../schema/table.js';
+import type { Table } from '../schema/table-definition.js';
 import type { Database } from './database.js';
 import type { Cell } from './http.js';
 import { literals } from './sql.js';

@@ -1,6 +1,6 @@
 import type { QuestDbConfig } from '../../config/types.js';
 import { encodeLines, firstLines } from '../lines/lines.js';
-import { selectList, type Table, toRecord } from '../schema/table.js';
+import { selectList, type Table, toRecord } from '../schema/table-definition.js';
 import { QuestDbRefusal, QuestDbUnreachable, RowRefused, RowTooLarge } from './failures.js';
 import { type Cell, QuestDbHttp } from './http.js';
 import { SizeLimit } from './size-limit.js';
@@ -77,8 +77,8 @@ export class Database {
       try {
         await this.#write(table, head);
       } catch (error) {
-        if (!(error instanceof QuestDbRefusal) || error.blames === 'state') throw error;
-        if (error.blames === 'content') throw new RowRefused(error.message, rows[sentRows + (error.line ?? 1) - 1]);
+        if (!(error instanceof QuestDbRefusal) || error.fault === 'state') throw error;
+        if (error.fault === 'content') throw new RowRefused(error.message, rows[sentRows + (error.line ?? 1) - 1]);
         if (count === 1)
           throw new RowTooLarge(`a row of ${sizeOf(head)} bytes is too large: ${error.message}`, rows[sentRows]);
         this.#writeLimit.lowerBelow(sizeOf(head));

@@ -30,7 +30,7 @@ export class QuestDbRefusal extends QuestDbFailure {
      * What was at fault: the request's size, its content, or the state of the server. Only in the last case can the
      * same request succeed later.
      */
-    readonly blames: 'size' | 'content' | 'state',
+    readonly fault: 'size' | 'content' | 'state',
     /** For a write, the number of the line that QuestDB refused, counted from 1. */
     readonly line?: number,
   ) {

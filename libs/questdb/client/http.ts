@@ -1,8 +1,8 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { QuestDbConfig } from '../../config/types.js';
-import { isObject } from '../../market/bad-input.js';
-import { escapeCharacter } from '../../market/dead-letter.js';
+import { isObject } from '../../market/validation/bad-input.js';
+import { escapeCharacter } from '../../market/validation/dead-letter.js';
 import { describeError } from '../../runtime/errors.js';
 import { httpRequest, type HttpResponse } from '../../runtime/http.js';
 import { QuestDbRefusal, QuestDbUnreachable } from './failures.js';

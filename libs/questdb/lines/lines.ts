@@ -2,7 +2,7 @@
 //
 //   ticks,venue=ndax,symbol=BTCCAD trade_id="17",price=101.5d,quantity=2d 1700000000000000t
 import { createBuffer, SenderOptions } from '@questdb/nodejs-client';
-import type { Column, Table } from '../schema/table.js';
+import type { Column, Table } from '../schema/table-definition.js';
 
 // Only the client's encoder is used, so this address is never contacted. The client's transports discard the rows of a
 // request that fails, so `QuestDbHttp` sends the lines instead.

@@ -1,5 +1,5 @@
 import { toTrade, type Trade } from '../../market/bar.js';
-import type { Tick } from '../../market/records.js';
+import type { Tick } from '../../market/records/trades.js';
 import { TICKS } from '../schema/tables.js';
 import { encodeLines } from './lines.js';
 

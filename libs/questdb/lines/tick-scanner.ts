@@ -1,8 +1,8 @@
-import { type FieldInfo, MAX_ID_LENGTH } from '../../market/fields.js';
-import { type Tick, TICK_FIELDS } from '../../market/records.js';
-import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/tick.js';
+import { type FieldInfo, MAX_ID_LENGTH } from '../../market/records/fields.js';
+import { type Tick, TICK_FIELDS } from '../../market/records/trades.js';
 import { DAY_MS } from '../../market/time.js';
-import type { Column } from '../schema/table.js';
+import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/validation/tick.js';
+import type { Column } from '../schema/table-definition.js';
 import { TICKS } from '../schema/tables.js';
 import { lineLayout } from './lines.js';
 import type { TickRow } from './tick-row.js';

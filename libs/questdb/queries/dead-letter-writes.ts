@@ -1,9 +1,10 @@
-import type { DeadLetter } from '../../market/records.js';
+import type { DeadLetter } from '../../market/records/trades.js';
+import { shortenDeadLetter } from '../../market/validation/dead-letter.js';
 import type { Database } from '../client/database.js';
 import { RowTooLarge } from '../client/failures.js';
 import { asMs, inQuerySizedParts, literals } from '../client/sql.js';
+import { untilApplied } from '../client/wal.js';
 import { DEAD_LETTERS } from '../schema/tables.js';
-import { untilApplied } from './wal.js';
 
 /** Returns the time of the stored row for each of the ids that the table has. */
 export async function readDeadLetterTimes(database: Database, ids: readonly string[]): Promise<Map<string, number>> {
@@ -27,10 +28,10 @@ export async function appendDeadLetters(database: Database, letters: readonly De
     } catch (error) {
       if (!(error instanceof RowTooLarge)) throw error;
       const letter = error.row as DeadLetter;
-      if (letter.payload === '') throw error;
-      const payload = letter.payload.slice(0, letter.payload.length >> 1).replace(/\p{Cs}$/u, '');
+      const shorter = shortenDeadLetter(letter);
+      if (!shorter) throw error;
       // The rows before the refused one have been stored.
-      unsent = [{ ...letter, payload, truncated: true }, ...unsent.slice(unsent.indexOf(letter) + 1)];
+      unsent = [shorter, ...unsent.slice(unsent.indexOf(letter) + 1)];
     }
   }
 }

@@ -1,13 +1,13 @@
 // The queries by which a sink notices that a table was emptied, or that a Kafka topic was deleted and created again.
 //
-// The sinks save a marker for each table and topic: the time of a row that the table had, or the topic's id. If the row
-// is later gone, or the id differs, data has been lost. The markers are stored in the table named `witnesses`.
+// The sinks save a witness for each table and topic: the time of a row that the table had, or the topic's id. If the row
+// is later gone, or the id differs, data has been lost.
 import type { Database } from '../client/database.js';
 import { asMs, during, literal, timestamp } from '../client/sql.js';
+import { untilApplied } from '../client/wal.js';
 import { readOldestKeptMs } from '../schema/retention.js';
-import { defineBookkeepingTable, type Table } from '../schema/table.js';
-import { readEdgeMs } from './stored-times.js';
-import { untilApplied } from './wal.js';
+import { defineBookkeepingTable, type Table } from '../schema/table-definition.js';
+import { readEdgeMs } from './oldest-and-newest.js';
 
 export interface Witness {
   readonly kind: 'table' | 'topic';
@@ -31,10 +31,10 @@ export async function readWitnesses(database: Database): Promise<Witness[]> {
   return rows.map(([kind, name, value, seenAtMs]) => ({ kind, name, value, seenAtMs }));
 }
 
-/** Every row gets the same `ts`, so that DEDUP replaces the earlier marker of the same table or topic. */
-export async function writeWitnesses(database: Database, markers: readonly Witness[]): Promise<void> {
-  if (markers.length === 0) return;
-  const rows = markers.map(
+/** Every row gets the same `ts`, so that DEDUP replaces the earlier witness of the same table or topic. */
+export async function writeWitnesses(database: Database, witnesses: readonly Witness[]): Promise<void> {
+  if (witnesses.length === 0) return;
+  const rows = witnesses.map(
     ({ kind, name, value, seenAtMs }) =>
       `(${[timestamp(0), literal(kind), literal(name), literal(value), timestamp(seenAtMs)].join()})`,
   );
@@ -45,7 +45,7 @@ export async function writeWitnesses(database: Database, markers: readonly Witne
 }
 
 /**
- * Picks the time of a row to serve as the table's marker. The row is a recent one, because users and TTLs remove old
+ * Picks the time of a row to serve as the table's witness. The row is a recent one, because users and TTLs remove old
  * rows. It is not the very newest if that can be avoided, because a row such as the current minute's bar would be
  * written again after the table was emptied.
  */

@@ -1,10 +1,10 @@
 // The counts that `status` and `verify` show, and those by which `verify` sizes its batches.
-import type { Gap } from '../../market/records.js';
+import type { Gap } from '../../market/records/trades.js';
 import type { Span } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import type { Database } from '../client/database.js';
 import { during, timestamp } from '../client/sql.js';
-import type { Table } from '../schema/table.js';
+import type { Table } from '../schema/table-definition.js';
 import { BARS, GAPS, TICKS, VENUE_BARS } from '../schema/tables.js';
 
 export interface RowCounts {

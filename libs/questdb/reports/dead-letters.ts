@@ -1,5 +1,5 @@
 // The queries of the `dead-letters` command.
-import type { DeadLetter } from '../../market/records.js';
+import type { DeadLetter } from '../../market/records/trades.js';
 import { DAY_MS, type Span } from '../../market/time.js';
 import type { Database } from '../client/database.js';
 import { during, literal, literals, timestamp } from '../client/sql.js';

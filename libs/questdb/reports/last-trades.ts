@@ -4,9 +4,10 @@ import { marketKey } from '../../market/topics.js';
 import { getOrCreate } from '../../runtime/collections.js';
 import type { Database } from '../client/database.js';
 import { asMs, literal } from '../client/sql.js';
-import { inMinutes, type Minute, readOutermostMinutes, selectMinutes } from '../queries/stored-bars.js';
-import { readEdgeMs } from '../queries/stored-times.js';
-import { ticksInMinutes } from '../queries/tick-scans.js';
+import type { Minute } from '../queries/bars/minute-pages.js';
+import { readByMinutePages, readOutermostMinutes, selectMinutes } from '../queries/bars/stored-bars.js';
+import { readEdgeMs } from '../queries/oldest-and-newest.js';
+import { ticksInMinutes } from '../queries/ticks/time-conditions.js';
 import { BARS, TICKS } from '../schema/tables.js';
 
 export interface LastTrade {
@@ -43,7 +44,7 @@ export class LastTradeReader {
     const { database } = this;
     await this.#findLastMinutes(nowMs);
     const bars = await selectMinutes(database, BARS, [...this.#lastMinutes.values()]);
-    const lastTicks = await inMinutes(bars, (page) => readLastTickTimes(database, page));
+    const lastTicks = await readByMinutePages(bars, (page) => readLastTickTimes(database, page));
     const times = new Map(lastTicks.map((tick) => [marketKey(tick), tick.tradedAtMs]));
     return bars.map((bar) => ({ bar, tradedAtMs: times.get(marketKey(bar)) }));
   }

@@ -1,13 +1,13 @@
 // The rows that `verify` and `up` read to check what is stored.
 import type { QuestDbConfig } from '../../config/types.js';
 import type { MinuteBar } from '../../market/bar.js';
-import type { Gap } from '../../market/records.js';
+import type { Gap } from '../../market/records/trades.js';
 import type { Span } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import type { Database } from '../client/database.js';
 import { during, ofMarket } from '../client/sql.js';
-import { foldWhere } from '../queries/stored-bars.js';
-import type { Table } from '../schema/table.js';
+import { buildBarsWhere } from '../queries/bars/stored-bars.js';
+import type { Table } from '../schema/table-definition.js';
 import { GAPS } from '../schema/tables.js';
 
 /** Reads a table's rows in the span, of one market or of all. */
@@ -17,7 +17,7 @@ export function readRows<Row>(database: Database, table: Table<Row>, span: Span,
 
 /** Builds the bars of a span from the stored ticks. The span must consist of whole minutes. */
 export async function buildBars(database: Database, span: Span): Promise<MinuteBar[]> {
-  return (await foldWhere(database, during(span))).map((builder) => builder.toBar());
+  return (await buildBarsWhere(database, during(span))).map((builder) => builder.toBar());
 }
 
 /** Reads the `lost` rows of the ledger that begin in the span and name a range of ids. */

@@ -2,8 +2,9 @@
 import { minuteSpan, type Span } from '../../market/time.js';
 import type { Database } from '../client/database.js';
 import { asMs, during, ofMarket } from '../client/sql.js';
-import { inMinutes, type Minute } from '../queries/stored-bars.js';
-import { ticksInMinutes } from '../queries/tick-scans.js';
+import type { Minute } from '../queries/bars/minute-pages.js';
+import { readByMinutePages } from '../queries/bars/stored-bars.js';
+import { ticksInMinutes } from '../queries/ticks/time-conditions.js';
 import { GAPS, TICKS } from '../schema/tables.js';
 
 /** Summarises the numeric trade ids of one market in one minute. The span runs from its first tick to its last. */
@@ -22,7 +23,7 @@ export function summarizeIdsInSpan(database: Database, span: Span): Promise<IdSu
 }
 
 export function summarizeIdsInMinutes(database: Database, minutes: readonly Minute[]): Promise<IdSummary[]> {
-  return inMinutes(minutes, async (page) => summarizeIds(database, await ticksInMinutes(database, page)));
+  return readByMinutePages(minutes, async (page) => summarizeIds(database, await ticksInMinutes(database, page)));
 }
 
 export async function readTradeIds(database: Database, minute: Minute): Promise<{ id: string; timeMs: number }[]> {

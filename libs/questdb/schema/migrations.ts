@@ -2,9 +2,9 @@ import { catalogName } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbRefusal } from '../client/failures.js';
 import { WITNESSES } from '../queries/witnesses.js';
-import { FILLS, ORDERS, QUOTES, STATS } from './record-tables.js';
-import { readNames, readShapes, wrongShape } from './shapes.js';
-import { defineBookkeepingTable, type Table } from './table.js';
+import { FILLS, ORDERS, QUOTES, STATS } from './quote-and-account-tables.js';
+import { readShapes, wrongShape } from './shapes.js';
+import { defineBookkeepingTable, type Table } from './table-definition.js';
 import { BARS, DEAD_LETTERS, GAPS, TICKS, VENUE_BARS } from './tables.js';
 import { BARS_VIEW, doubleView, longerBarsView, type View } from './views.js';
 
@@ -32,20 +32,16 @@ const MIGRATIONS: readonly Migration[] = [
 export const ALL_TABLES: readonly Table[] = MIGRATIONS.flatMap(({ tables }) => tables);
 
 /** Has a row for each version that has been applied. */
-export const HISTORY: Table = defineBookkeepingTable('migrations', { version: 'INT' });
+export const MIGRATIONS_TABLE: Table = defineBookkeepingTable('migrations', { version: 'INT' });
 
 /** The tables in which the sinks keep their own state. If one of them is unusable, records are still stored. */
-export const BOOKKEEPING_TABLES: readonly Table[] = [HISTORY, WITNESSES];
+export const BOOKKEEPING_TABLES: readonly Table[] = [MIGRATIONS_TABLE, WITNESSES];
 
-/**
- * Throws WrongTable if one of Tickwell's tables exists with the wrong shape. Returns the lower-case names of all tables
- * and views.
- */
-export async function checkTables(database: Database): Promise<Set<string>> {
+/** Throws WrongTable if one of Tickwell's tables exists with the wrong shape. */
+export async function checkTables(database: Database): Promise<void> {
   for (const [table, shape] of await readShapes(database, [...ALL_TABLES, ...BOOKKEEPING_TABLES])) {
     if (shape.faults.length > 0) throw wrongShape(database, table, shape);
   }
-  return readNames(database);
 }
 
 /**
@@ -76,7 +72,7 @@ export class ViewMigrator {
           return false;
         },
       );
-    const migrations = database.sqlName(HISTORY);
+    const migrations = database.sqlName(MIGRATIONS_TABLE);
     const stored = canRecord ? (await database.query<[number]>(`SELECT version FROM ${migrations}`)).flat() : [];
     // Only views count here, because a user's table may have a view's name.
     const names = new Set(

@@ -6,7 +6,7 @@ import { asMs, during, literal } from '../client/sql.js';
 import { ALL_TABLES } from './migrations.js';
 import { addUnits, startOfPartition, type Unit } from './partition-units.js';
 import { readNames } from './shapes.js';
-import type { Table } from './table.js';
+import type { Table } from './table-definition.js';
 import { TICKS } from './tables.js';
 
 /** A partition of `ticks` that is in QuestDB's native format, and not yet in Parquet. */

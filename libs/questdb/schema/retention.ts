@@ -4,10 +4,10 @@ import { readCatalog } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbRefusal } from '../client/failures.js';
 import { asMs, literal, timestamp } from '../client/sql.js';
-import { untilApplied } from '../queries/wal.js';
+import { untilApplied } from '../client/wal.js';
 import { addUnits, shortestMs, startOfPartition, type Ttl, ttlOfAtLeast, type Unit } from './partition-units.js';
 import { createTable, readShapes, wrongShape } from './shapes.js';
-import { defineBookkeepingTable, type Table } from './table.js';
+import { defineBookkeepingTable, type Table } from './table-definition.js';
 import { BARS, TICKS } from './tables.js';
 
 /**
@@ -85,7 +85,7 @@ async function changeTtl(
   try {
     await database.query(`ALTER TABLE ${database.sqlName(TICKS)} SET TTL ${count} ${unit}S`);
   } catch (error) {
-    if (error instanceof QuestDbRefusal && (error.blames === 'content' || /\bTTL\b/.test(error.message))) return error;
+    if (error instanceof QuestDbRefusal && (error.fault === 'content' || /\bTTL\b/.test(error.message))) return error;
     throw error;
   }
   await untilApplied(database, [TICKS]);

@@ -1,13 +1,13 @@
 // Creates tables, and compares the tables that exist with their definitions.
-import { StatSchema } from '../../market/quote-records.js';
-import { DeadLetterSchema, GapSchema } from '../../market/records.js';
+import { StatSchema } from '../../market/records/quotes.js';
+import { DeadLetterSchema, GapSchema } from '../../market/records/trades.js';
 import { readCatalog } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { QuestDbRefusal, WrongTable } from '../client/failures.js';
 import { identifier, literal } from '../client/sql.js';
-import { findWalStates } from '../queries/wal.js';
-import { STATS } from './record-tables.js';
-import type { Table } from './table.js';
+import { findWalStates } from '../client/wal.js';
+import { STATS } from './quote-and-account-tables.js';
+import type { Table } from './table-definition.js';
 import { DEAD_LETTERS, GAPS } from './tables.js';
 
 /** Describes the table that exists in QuestDB under one of Tickwell's names. */
@@ -94,7 +94,7 @@ export async function isEmpty(database: Database, table: Table): Promise<boolean
  * new name contains the table's id, so that if two sinks race, the second fails instead of renaming the table that the
  * first has just created.
  */
-export async function renameAside(database: Database, table: Table, { id }: Shape): Promise<string | undefined> {
+export async function renameOutOfTheWay(database: Database, table: Table, { id }: Shape): Promise<string | undefined> {
   const name = `${database.nameOf(table)}_replaced_${id}`;
   try {
     await database.query(`RENAME TABLE ${database.sqlName(table)} TO ${identifier(name)}`);

@@ -1,8 +1,8 @@
 import type { MinuteBar } from '../../market/bar.js';
-import type { FieldInfo } from '../../market/fields.js';
-import { type DeadLetter, type Gap, type Tick, TICK_FIELDS, type VenueBar } from '../../market/records.js';
+import type { FieldInfo } from '../../market/records/fields.js';
+import { type DeadLetter, type Gap, type Tick, TICK_FIELDS, type VenueBar } from '../../market/records/trades.js';
 import { tickPartitionUnit } from './partition-units.js';
-import { type ColumnType, defineTable } from './table.js';
+import { type ColumnType, defineTable } from './table-definition.js';
 
 // The tables of ticks, bars, gaps and dead letters.
 //

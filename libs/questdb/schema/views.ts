@@ -1,6 +1,6 @@
 import type { Database } from '../client/database.js';
 import { identifier } from '../client/sql.js';
-import { isDecimal, type Table } from './table.js';
+import { isDecimal, type Table } from './table-definition.js';
 import { BARS, GAPS } from './tables.js';
 
 export interface View {

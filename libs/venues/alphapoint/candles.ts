@@ -1,4 +1,4 @@
-import type { VenueBar } from '../../market/records.js';
+import type { VenueBar } from '../../market/records/trades.js';
 import { isoTime, MINUTE_MS, type Span } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
 import { type Instrument, type OnUnread, Refused, Unavailable } from '../contract.js';

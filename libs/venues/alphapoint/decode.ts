@@ -1,10 +1,10 @@
 // Decodes AlphaPoint's public rows: trades, instruments and candles.
 /* eslint-disable @typescript-eslint/no-generated-empty-object-type -- It takes a generic mapped type for `{}`. */
-import { BadInput, quote } from '../../market/bad-input.js';
-import { readRecord } from '../../market/read-record.js';
-import type { Tick, VenueBar } from '../../market/records.js';
+import type { Tick, VenueBar } from '../../market/records/trades.js';
 import { MINUTE_MS } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
+import { BadInput, quote } from '../../market/validation/bad-input.js';
+import { readRecord } from '../../market/validation/read-record.js';
 import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf, type Unchecked } from '../json.js';
 import { readableRows } from '../malformed.js';

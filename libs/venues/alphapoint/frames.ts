@@ -1,6 +1,6 @@
 // Parses AlphaPoint's envelope, matches replies to requests, and turns failures into the contract's errors.
 import { stringify } from 'lossless-json';
-import { BadInput, quote } from '../../market/bad-input.js';
+import { BadInput, quote } from '../../market/validation/bad-input.js';
 import { type Connection, Refused, Unavailable, Unsupported } from '../contract.js';
 import { fieldsOf, parseExactly, textOf } from '../json.js';
 import { readJson, TooLarge } from '../json-reader.js';
@@ -25,7 +25,7 @@ export class CallFailed extends Refused {
     message: string,
     readonly code: string,
   ) {
-    super(message, { mayPass: !PERMANENT_CODES.includes(code) });
+    super(message, { mayBeTransient: !PERMANENT_CODES.includes(code) });
   }
 }
 
@@ -79,12 +79,12 @@ export class Caller {
 }
 
 export function listOf(name: string, reply: unknown): unknown[] {
-  if (!Array.isArray(reply)) throw new Refused(`${name} was not answered with a list`, { mayPass: true });
+  if (!Array.isArray(reply)) throw new Refused(`${name} was not answered with a list`, { mayBeTransient: true });
   return reply;
 }
 
 function payloadOf(name: string, { m, o }: Frame): unknown {
-  if (o === '') throw new Refused(`${name} got an empty answer`, { mayPass: true });
+  if (o === '') throw new Refused(`${name} got an empty answer`, { mayBeTransient: true });
   // The gateway gives this answer both to an unknown call and to a call that needs a login.
   if (o === 'Endpoint Not Found') throw new Unsupported(`${name}: Endpoint Not Found (no such call, or no login)`);
   let reply: unknown;
@@ -93,7 +93,7 @@ function payloadOf(name: string, { m, o }: Frame): unknown {
   } catch (error) {
     if (error instanceof TooLarge) throw error;
     const what = m === ERROR ? `failed: ${quote(errorTextOf(o))}` : 'got an answer that is not JSON';
-    throw new Refused(`${name} ${what}`, { mayPass: true });
+    throw new Refused(`${name} ${what}`, { mayBeTransient: true });
   }
   const { result, errormsg, errorcode, detail } = lowerCaseFields<FailureReply>(reply);
   if (m !== ERROR && result !== false) return reply;

@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
-import { BadInput } from '../../market/bad-input.js';
-import type { VenueBar } from '../../market/records.js';
+import type { VenueBar } from '../../market/records/trades.js';
 import type { Span } from '../../market/time.js';
+import { BadInput } from '../../market/validation/bad-input.js';
 import {
   type Connection,
   type Instrument,

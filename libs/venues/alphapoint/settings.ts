@@ -1,6 +1,6 @@
 import * as format from '../../config/formats.js';
 import { defaulted, optionalSection, required, SECRET } from '../../config/schema/setting.js';
-import { numericId, positive, type ProtocolSettings, type VenueConfigOf } from '../../config/venue-settings.js';
+import { numericId, positive, type ProtocolSettings, type VenueConfigOf } from '../../config/settings/venue.js';
 
 const schema = {
   subscriptionsPerSocket: defaulted(positive, '10'),

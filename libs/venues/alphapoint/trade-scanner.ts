@@ -1,6 +1,6 @@
-import type { Tick } from '../../market/records.js';
-import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/tick.js';
+import type { Tick } from '../../market/records/trades.js';
 import { DAY_MS } from '../../market/time.js';
+import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/validation/tick.js';
 import type { Item } from '../contract.js';
 import { DIRECTIONS, SIDES } from './decode.js';
 

@@ -1,5 +1,5 @@
-import { plausibleTimes, SEVERAL_ROWS } from '../../gaps/history-read.js';
-import type { Tick } from '../../market/records.js';
+import { plausibleTimes, SEVERAL_ROWS } from '../../gaps/by-history/history-read.js';
+import type { Tick } from '../../market/records/trades.js';
 import type { Connection, FeedCalls, HistoryPage, HistoryQuery, Item } from '../contract.js';
 import { Refused } from '../contract.js';
 import { TooLarge } from '../json-reader.js';

@@ -1,8 +1,8 @@
 // Decodes FI's public rows: trades, instruments and candles.
-import { BadInput } from '../../market/bad-input.js';
-import { readRecord } from '../../market/read-record.js';
-import type { VenueBar } from '../../market/records.js';
+import type { VenueBar } from '../../market/records/trades.js';
 import type { Market } from '../../market/topics.js';
+import { BadInput } from '../../market/validation/bad-input.js';
+import { readRecord } from '../../market/validation/read-record.js';
 import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, fieldsOf, isRecord, nameOf, textOf } from '../json.js';
 import { readableRows } from '../malformed.js';

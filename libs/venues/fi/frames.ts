@@ -1,5 +1,5 @@
 // Parses FI's frames, matches replies to requests, and turns failures into the contract's errors.
-import { BadInput } from '../../market/bad-input.js';
+import { BadInput } from '../../market/validation/bad-input.js';
 import { Notifier } from '../../runtime/wait.js';
 import { type Connection, Refused } from '../contract.js';
 import { fieldsOf, parseExactly, textOf, type Unchecked } from '../json.js';
@@ -148,7 +148,7 @@ export function requireOk(frame: Frame): Frame {
 
 /** FI reports a failure in free text, which does not show whether it is permanent. */
 export function refusalOf(type: string, reply: Unchecked<Reply>): Refused {
-  return new Refused(`${type} failed: ${resultOf(reply)}`, { mayPass: true });
+  return new Refused(`${type} failed: ${resultOf(reply)}`, { mayBeTransient: true });
 }
 
 export function resultOf({ result }: Unchecked<Reply>): string {

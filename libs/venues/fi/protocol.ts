@@ -1,4 +1,4 @@
-import { BadInput } from '../../market/bad-input.js';
+import { BadInput } from '../../market/validation/bad-input.js';
 import type { Adapter, Feed, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
 import { decodeFill, decodeOrder } from './account/decode.js';

@@ -1,6 +1,6 @@
 import { constants, createPublicKey, publicEncrypt } from 'node:crypto';
-import type { Order } from '../../market/account-records.js';
-import type { VenueBar } from '../../market/records.js';
+import type { Order } from '../../market/records/accounts.js';
+import type { VenueBar } from '../../market/records/trades.js';
 import { DAY_MS, type Span } from '../../market/time.js';
 import {
   type AccountFeed,

@@ -1,6 +1,6 @@
 import * as format from '../../config/formats.js';
 import { defaulted, list, optional, optionalSection, PASSWORD, required } from '../../config/schema/setting.js';
-import { positive, type ProtocolSettings, requestsPerSecond, type VenueConfigOf } from '../../config/venue-settings.js';
+import { positive, type ProtocolSettings, requestsPerSecond, type VenueConfigOf } from '../../config/settings/venue.js';
 
 const schema = {
   requestsPerSecond: defaulted(requestsPerSecond, '3'),

@@ -1,7 +1,7 @@
-import type { Order } from '../../market/account-records.js';
-import { BadInput } from '../../market/bad-input.js';
-import type { VenueBar } from '../../market/records.js';
+import type { Order } from '../../market/records/accounts.js';
+import type { VenueBar } from '../../market/records/trades.js';
 import { DAY_MS, type Span, splitSpan } from '../../market/time.js';
+import { BadInput } from '../../market/validation/bad-input.js';
 import type { Connection, Instrument, OnUnread, Session } from '../contract.js';
 import { isRecord, parseExactly, type Unchecked } from '../json.js';
 import { readCandlesBackwards } from '../windows.js';

@@ -1,7 +1,7 @@
 import * as format from '../../config/formats.js';
 import { Invalid } from '../../config/problems.js';
 import { defaulted, optional, optionalSection, required, URL_WITH_LOGIN } from '../../config/schema/setting.js';
-import { type ProtocolSettings, requestsPerSecond, type VenueConfigOf } from '../../config/venue-settings.js';
+import { type ProtocolSettings, requestsPerSecond, type VenueConfigOf } from '../../config/settings/venue.js';
 
 const SECP256K1_ORDER = 0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd25e8cd0364141n;
 

@@ -1,4 +1,4 @@
-import { plausibleTimes } from '../../gaps/history-read.js';
+import { plausibleTimes } from '../../gaps/by-history/history-read.js';
 import type { FeedCalls, HistoryPage, HistoryQuery } from '../contract.js';
 import { decodeTrade } from './decode.js';
 import { type Caller, listOf } from './frames.js';

@@ -1,15 +1,15 @@
-import { instrumentsOf } from '../../../libs/capture/subscriptions/listing.js';
-import { isConfigured, unlisted } from '../../../libs/capture/subscriptions/selection.js';
+import { readInstruments } from '../../../libs/capture/subscriptions/instruments.js';
+import { isConfigured, unlistedSymbols } from '../../../libs/capture/subscriptions/selection.js';
 import { withSession } from '../../../libs/capture/transport/with-session.js';
 import { type Config, UsageError, type VenueConfig } from '../../../libs/config/index.js';
 import { printable } from '../../../libs/config/problems.js';
-import { parseCheckpoints } from '../../../libs/gaps/checkpoint.js';
-import { CheckpointReader } from '../../../libs/kafka/consumer/checkpoint-topic.js';
-import { EARLIEST_TRADE_MS } from '../../../libs/market/tick.js';
+import { parseCheckpoints } from '../../../libs/gaps/checkpoints/checkpoint.js';
+import { CheckpointReader } from '../../../libs/kafka/consumer/checkpoint-reader.js';
 import { DAY_MS, type Span } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
+import { EARLIEST_TRADE_MS } from '../../../libs/market/validation/tick.js';
 import { Database } from '../../../libs/questdb/client/database.js';
-import { readAnchoredSpans } from '../../../libs/questdb/queries/stored-gaps.js';
+import { readAnchoredSpans } from '../../../libs/questdb/queries/gaps.js';
 import { describeError } from '../../../libs/runtime/errors.js';
 import type { AccountFilter } from '../../../libs/venues/contract.js';
 import { createAdapter } from '../../../libs/venues/registry.js';
@@ -51,7 +51,7 @@ export async function backfill(
   const ledger = await readLedger(config, venue, span);
   return withSession(venue, async (session) => {
     const wanted = symbol === undefined ? venue : { symbols: [symbol] };
-    const { instruments: listed } = await instrumentsOf(session, wanted);
+    const { instruments: listed } = await readInstruments(session, wanted);
     const instruments = listed.filter((each) => isConfigured(wanted, each.symbol));
     if (symbol !== undefined && instruments.length === 0)
       throw new UsageError(`${venue.name} does not list "${printable(symbol)}"`);
@@ -65,9 +65,9 @@ export async function backfill(
     for (const account of accounts)
       for (const feed of accountFeeds) await reader.readFeed(feed, account, account, filter);
     reader.progress.clear();
-    const missing = isForAccounts ? [] : unlisted(wanted, listed);
+    const missing = isForAccounts ? [] : unlistedSymbols(wanted, listed);
     return [
-      ...reader.reads,
+      ...reader.results,
       ...missing.map((name) => ({ ...emptyResult(name, 'ticks'), error: 'the venue does not list it' })),
     ];
   });

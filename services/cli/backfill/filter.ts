@@ -1,4 +1,4 @@
-import type { Fill, Order } from '../../../libs/market/account-records.js';
+import type { Fill, Order } from '../../../libs/market/records/accounts.js';
 import type { AccountFeed, AccountFilter, Item } from '../../../libs/venues/contract.js';
 
 /**

@@ -2,7 +2,7 @@ import { toMessage } from '../../../libs/capture/items.js';
 import { readClosedCandles } from '../../../libs/capture/recovery/candles.js';
 import type { VenueConfig } from '../../../libs/config/types.js';
 import { type AnchoredSpan, Backfill } from '../../../libs/gaps/backfill.js';
-import { type Checkpoint, streamKey } from '../../../libs/gaps/checkpoint.js';
+import { type Checkpoint, streamKey } from '../../../libs/gaps/checkpoints/checkpoint.js';
 import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
@@ -25,7 +25,7 @@ const EXPECTED_ROWS = 1000;
 
 /** Reads a venue's history for one span and publishes it. Each `read` method adds one result to `reads`. */
 export class HistoryReader {
-  readonly reads: HistoryResult[] = [];
+  readonly results: HistoryResult[] = [];
   readonly progress = new Progress();
 
   constructor(
@@ -46,7 +46,7 @@ export class HistoryReader {
       const backfill = new Backfill(this.span, spans, this.venue.historyLagMs, Date.now());
       const query = { span: backfill.read.span, expectedRows: EXPECTED_ROWS, filter };
       const calls = this.session.feeds[feed];
-      const localFilter = calls?.knowsUsers ? { ...filter, user: undefined } : filter;
+      const localFilter = calls?.filtersByUser ? { ...filter, user: undefined } : filter;
       for await (const page of calls?.history?.(handle, query) ?? []) {
         const wanted = backfill.take(page).filter((item) => matches(item, localFilter));
         await this.#publish(result, wanted);
@@ -55,7 +55,7 @@ export class HistoryReader {
       // If a gap has no end yet, only the stream's checkpoints can show that its outage is over.
       const endless = spans.find(({ row }) => row.untilMs === undefined)?.row;
       const checkpoints = endless ? await this.ledger.checkpoints() : [];
-      const filled = backfill.verdicts(
+      const filled = backfill.filledRows(
         checkpoints.filter(({ stream }) => endless && streamKey(stream) === streamKey(endless)),
       );
       await this.publisher('gaps').publishRecords(filled);
@@ -99,6 +99,6 @@ export class HistoryReader {
   }
 
   async #read(subject: string, feed: Topic, work: (result: HistoryResult) => Promise<void>): Promise<void> {
-    this.reads.push(await readWithRetries(subject, feed, work, () => this.publisher(feed).failing));
+    this.results.push(await readWithRetries(subject, feed, work, () => this.publisher(feed).failing));
   }
 }

@@ -1,5 +1,5 @@
 import type { Config } from '../../../libs/config/types.js';
-import { type Survey, surveyCluster, type TopicFindings } from '../../../libs/kafka/admin/survey.js';
+import { type ClusterReport, inspectCluster, type TopicReport } from '../../../libs/kafka/admin/inspect.js';
 import { DENIED, explain, hasErrorType } from '../../../libs/kafka/errors.js';
 import { holdsAccountData } from '../../../libs/kafka/topics.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
@@ -11,22 +11,22 @@ type Finding = Omit<CheckResult, 'subject'>;
 
 /** Gives one row for each topic that has a problem, and then one row for the brokers and the topics' replicas. */
 export async function checkKafka(config: Config): Promise<CheckResult[]> {
-  const findings = await surveyCluster(config.kafka, silentLog, { plansMissing: true }).then(
+  const findings = await inspectCluster(config.kafka, silentLog, { plansMissing: true }).then(
     (report) => [...report.topics.flatMap((topic) => findProblem(topic, report, config) ?? []), summarize(report)],
     (error: unknown) => [failure('Kafka', error)],
   );
   return findings.map((finding) => ({ subject: 'Kafka', ...finding }));
 }
 
-function findProblem(findings: TopicFindings, { wantedReplicas }: Survey, config: Config): Finding | undefined {
-  const { topic, name, replicas = Infinity, plan, obstacle } = findings;
-  if (obstacle) {
+function findProblem(findings: TopicReport, { wantedReplicas }: ClusterReport, config: Config): Finding | undefined {
+  const { topic, name, replicas = Infinity, plan, problem } = findings;
+  if (problem) {
     // Each of these topics is optional for one of the two services, and the check cannot tell whose Kafka login it
     // uses.
     const mayBeDenied = holdsAccountData(topic) || topic === 'bars' || topic === 'checkpoints';
-    if (mayBeDenied && hasErrorType(obstacle, ...DENIED)) return undefined;
+    if (mayBeDenied && hasErrorType(problem, ...DENIED)) return undefined;
     const isUnused = holdsAccountData(topic) && config.venues.every(({ accounts }) => accounts.length === 0);
-    const { message } = explain(obstacle, config.kafka);
+    const { message } = explain(problem, config.kafka);
     return isUnused
       ? { ok: true, warning: true, detail: `${message}; only accounts need it` }
       : { ok: false, detail: message };
@@ -45,11 +45,11 @@ function findProblem(findings: TopicFindings, { wantedReplicas }: Survey, config
   return { ok: true, detail: `the topic ${name} will be created without ${leftOut}: ${plan.refusal}` };
 }
 
-function summarize({ brokers, topics }: Survey): Finding {
-  const describeState = ({ replicas, plan, obstacle }: TopicFindings): string => {
+function summarize({ brokers, topics }: ClusterReport): Finding {
+  const describeState = ({ replicas, plan, problem }: TopicReport): string => {
     if (replicas !== undefined) return plural(replicas, 'replica');
     if (plan) return `can be created with ${plural(plan.request.replicationFactor, 'replica')}`;
-    return hasErrorType(obstacle, ...DENIED) ? 'denied to this user' : 'missing';
+    return hasErrorType(problem, ...DENIED) ? 'denied to this user' : 'missing';
   };
   const parts = [...groupBy(topics, describeState)].map(
     ([state, inState]) => `${state}: ${inState.map(({ name }) => name).join(', ')}`,

@@ -1,9 +1,9 @@
 import type { QuestDbConfig } from '../../../libs/config/types.js';
 import { Database } from '../../../libs/questdb/client/database.js';
-import { readWalStates } from '../../../libs/questdb/queries/wal.js';
+import { readWalStates } from '../../../libs/questdb/client/wal.js';
 import { ALL_TABLES, checkTables } from '../../../libs/questdb/schema/migrations.js';
 import { type MappingUse, readMappingUse } from '../../../libs/questdb/schema/partitions.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { TICKS } from '../../../libs/questdb/schema/tables.js';
 import { plural } from '../terminal.js';
 import { type CheckResult, failure } from './result.js';

@@ -1,5 +1,5 @@
-import { instrumentsOf } from '../../../libs/capture/subscriptions/listing.js';
-import { isConfigured, unlisted } from '../../../libs/capture/subscriptions/selection.js';
+import { readInstruments } from '../../../libs/capture/subscriptions/instruments.js';
+import { isConfigured, unlistedSymbols } from '../../../libs/capture/subscriptions/selection.js';
 import { withSession } from '../../../libs/capture/transport/with-session.js';
 import type { VenueConfig } from '../../../libs/config/types.js';
 import { MINUTE_MS } from '../../../libs/market/time.js';
@@ -18,13 +18,13 @@ export async function checkVenue(venue: VenueConfig, progress: Progress): Promis
   const adapter = createAdapter(venue);
   let listed: Instrument[] = [];
   const connected = await attempt(venue.name, async () => {
-    const { instruments, isListed } = await withSession(venue, (session) => instrumentsOf(session, venue), adapter);
+    const { instruments, isListed } = await withSession(venue, (session) => readInstruments(session, venue), adapter);
     listed = instruments;
     const list = isListed ? `lists ${plural(listed.length, 'instrument')}` : 'gives no list of instruments';
     return `${venue.credentials ? 'logged in; ' : ''}${list}`;
   });
   if (!connected.ok) return [connected];
-  const results = unlisted(venue, listed).map((symbol): CheckResult => ({
+  const results = unlistedSymbols(venue, listed).map((symbol): CheckResult => ({
     subject: `${venue.name} ${symbol}`,
     ok: false,
     detail: 'the venue does not list it',

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import * as format from '../../../libs/config/formats.js';
-import { ORDER_STATUSES } from '../../../libs/market/account-records.js';
+import { ORDER_STATUSES } from '../../../libs/market/records/accounts.js';
 import { DAY_MS, isoTime } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import type { AccountFilter } from '../../../libs/venues/contract.js';

@@ -1,10 +1,10 @@
 // The three subcommands of `dead-letters`.
 import { type Config, UsageError } from '../../../libs/config/index.js';
 import { printable } from '../../../libs/config/problems.js';
-import { BadInput } from '../../../libs/market/bad-input.js';
-import type { DeadLetter } from '../../../libs/market/records.js';
+import type { DeadLetter } from '../../../libs/market/records/trades.js';
+import { BadInput } from '../../../libs/market/validation/bad-input.js';
 import { Database } from '../../../libs/questdb/client/database.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import {
   countDeadLetters,
   type DeadLetterFilter,

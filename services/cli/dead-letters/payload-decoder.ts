@@ -1,11 +1,11 @@
 import { withSession } from '../../../libs/capture/transport/with-session.js';
 import type { VenueConfig } from '../../../libs/config/index.js';
-import { BadInput } from '../../../libs/market/bad-input.js';
-import { isNotice } from '../../../libs/market/dead-letter.js';
-import { parseMessage, readRecord } from '../../../libs/market/read-record.js';
-import type { DeadLetter } from '../../../libs/market/records.js';
+import type { DeadLetter } from '../../../libs/market/records/trades.js';
 import { type RecordOf, SINK_TOPICS, type Topic } from '../../../libs/market/topics.js';
-import type { StoredTopic } from '../../../libs/questdb/queries/stored-records.js';
+import { BadInput } from '../../../libs/market/validation/bad-input.js';
+import { isNotice } from '../../../libs/market/validation/dead-letter.js';
+import { parseMessage, readRecord } from '../../../libs/market/validation/read-record.js';
+import type { StoredTopic } from '../../../libs/questdb/queries/record-presence.js';
 import { describeError } from '../../../libs/runtime/errors.js';
 import type { Adapter } from '../../../libs/venues/contract.js';
 import { createAdapter } from '../../../libs/venues/registry.js';

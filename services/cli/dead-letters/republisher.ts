@@ -4,7 +4,7 @@ import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { SECOND_MS } from '../../../libs/market/time.js';
 import type { RecordOf, Topic } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { findRecords, type Presence, type StoredTopic } from '../../../libs/questdb/queries/stored-records.js';
+import { findRecords, type Presence, type StoredTopic } from '../../../libs/questdb/queries/record-presence.js';
 import { sleep } from '../../../libs/runtime/wait.js';
 import { commandPublishers, silentLog } from '../kafka.js';
 
@@ -28,9 +28,9 @@ export class Republisher {
 
   /** Gives one entry for each record: undefined if the record is stored, and otherwise the reason why it is not. */
   async store(topic: StoredTopic, records: readonly RecordOf<Topic>[]): Promise<(string | undefined)[]> {
-    const isPending = ({ isStored, obstacle }: Presence): boolean => !isStored && !obstacle;
+    const isPending = ({ isStored, whyUnstorable }: Presence): boolean => !isStored && !whyUnstorable;
     let presences = await findRecords(this.database, topic, records);
-    await this.#publisher(topic).publishRecords(records.filter((_, index) => !presences[index]?.obstacle));
+    await this.#publisher(topic).publishRecords(records.filter((_, index) => !presences[index]?.whyUnstorable));
     const pendingAtFirst = presences.filter(isPending).length;
 
     const timeoutMs = this.config.questdb.requestTimeoutMs;
@@ -49,8 +49,8 @@ export class Republisher {
     const timedOut =
       `it is published, but was not stored as it is within ${timeoutMs / SECOND_MS} s; ` +
       'retry again if the sink is behind, and see "dead-letters list" for a refusal';
-    return presences.map(({ isStored, obstacle }) =>
-      isStored ? undefined : (obstacle ?? (hasSink ? timedOut : NO_SINK)),
+    return presences.map(({ isStored, whyUnstorable }) =>
+      isStored ? undefined : (whyUnstorable ?? (hasSink ? timedOut : NO_SINK)),
     );
   }
 

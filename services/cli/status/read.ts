@@ -1,11 +1,11 @@
-import type { SubscriptionStatus } from '../../../libs/capture/venue-collector.js';
+import type { SubscriptionStatus } from '../../../libs/capture/venue-status.js';
 import type { Config } from '../../../libs/config/types.js';
-import { lagOf, readProgress } from '../../../libs/kafka/admin/offsets.js';
+import { lagOf, readGroupOffsets } from '../../../libs/kafka/admin/offsets.js';
 import type { MinuteBar } from '../../../libs/market/bar.js';
 import { SECOND_MS } from '../../../libs/market/time.js';
 import { type Market, marketKey, SINK_TOPICS } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { readWalStates } from '../../../libs/questdb/queries/wal.js';
+import { readWalStates } from '../../../libs/questdb/client/wal.js';
 import { countGapsByMarket, countTicksByMarket } from '../../../libs/questdb/reports/counts.js';
 import { countDeadLetters } from '../../../libs/questdb/reports/dead-letters.js';
 import { LastTradeReader } from '../../../libs/questdb/reports/last-trades.js';
@@ -71,7 +71,7 @@ export class StatusReader {
     const markets: Markets = new Map();
     const [deadLetters, progress, ...answers] = await Promise.all([
       tolerate(this.#readTables(markets, problems)),
-      tolerate(readProgress(this.config.kafka, silentLog, SINK_TOPICS)),
+      tolerate(readGroupOffsets(this.config.kafka, silentLog, SINK_TOPICS)),
       ...subscribers.map(tolerate),
     ]);
     const answered = answers.filter((answer) => answer !== undefined);

@@ -1,4 +1,4 @@
-import { lagOf, readProgress } from '../../../libs/kafka/admin/offsets.js';
+import { lagOf, readGroupOffsets } from '../../../libs/kafka/admin/offsets.js';
 import { SINK_TOPICS } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { silentLog } from '../kafka.js';
@@ -6,7 +6,7 @@ import { plural, print, printJson } from '../terminal.js';
 import { printFindings } from '../verify/findings.js';
 import { verify } from '../verify/verify.js';
 import { pollUntil, type UpContext } from './context.js';
-import type { Tally } from './tally.js';
+import type { SentTrades } from './sent-trades.js';
 
 /**
  * Ends `up --duration`. It lets the pipeline drain, compares the tables with what the simulator sent, runs `verify`,
@@ -16,7 +16,7 @@ export async function runFinalCheck(
   { config, services, simulation, display, signal }: UpContext,
   database: Database,
   startedAtMs: number,
-  sentTrades: Tally | undefined,
+  sentTrades: SentTrades | undefined,
   json: boolean,
 ): Promise<boolean> {
   display.say('Stopping, and verifying what was stored…');
@@ -28,7 +28,7 @@ export async function runFinalCheck(
   }
   await services.stopSubscriber();
   const hasCaughtUp = async (): Promise<boolean> =>
-    (await readProgress(config.kafka, silentLog, SINK_TOPICS)).every((partition) => lagOf(partition) === 0);
+    (await readGroupOffsets(config.kafka, silentLog, SINK_TOPICS)).every((partition) => lagOf(partition) === 0);
   if (!(await pollUntil(hasCaughtUp, signal))) differences.push('the sink has not read all of Kafka');
   const findings = await verify(config, { fromMs: startedAtMs, untilMs: Date.now() }, false);
   const ok = findings.ok && differences.length === 0;

@@ -6,7 +6,7 @@ import { sleep, untilAborted } from '../../../libs/runtime/wait.js';
 import { StatusReader } from '../status/read.js';
 import { pollUntil, type UpContext } from './context.js';
 import { runFinalCheck } from './final-check.js';
-import { Tally } from './tally.js';
+import { SentTrades } from './sent-trades.js';
 
 const REFRESH_MS = 1000;
 
@@ -21,11 +21,11 @@ export async function run(
   const { config, services, simulation, display, signal } = context;
   const startedAtMs = Date.now();
   // The simulator must not trade before the subscriptions are live, or its first trades would never be captured.
-  const isReady = (): boolean => services.problems().length === 0 && (!simulation || services.subscriber.isFlowing);
+  const isReady = (): boolean => services.problems().length === 0 && (!simulation || services.subscriber.isSubscribed);
   const becameReady = simulation || duration ? await pollUntil(isReady, signal) : isReady();
   if (!becameReady && duration !== undefined)
     throw new Error(`Not ready after a minute (${services.problems().join('; ')}); see the log.`);
-  const sentTrades = simulation && duration !== undefined ? new Tally() : undefined;
+  const sentTrades = simulation && duration !== undefined ? new SentTrades() : undefined;
   simulation?.trade(sentTrades, (line) => display.say(line));
 
   const database = new Database(config.questdb, signal);

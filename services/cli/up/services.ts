@@ -39,7 +39,7 @@ export class Services {
 
   /** Gives the reasons why either service is not ready. */
   problems(): string[] {
-    return [...this.subscriber.obstacles(), ...this.#sink.obstacles()];
+    return [...this.subscriber.readinessProblems(), ...this.#sink.readinessProblems()];
   }
 
   async stop(): Promise<void> {

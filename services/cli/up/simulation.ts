@@ -13,7 +13,7 @@ import {
   startVenue,
   takeSnapshots,
 } from '../../simulator/index.js';
-import type { Tally } from './tally.js';
+import type { SentTrades } from './sent-trades.js';
 
 /** The demo polls more often than the defaults do, because those are meant to spare real venues. */
 const FAST_POLLING = { candleInterval: '1m', pollInterval: '3s', historyLag: '2s', requestsPerSecond: 20 };
@@ -49,7 +49,7 @@ export class Simulation {
   }
 
   /** Starts the trading. It also disconnects one venue after another, so that the user can watch gaps open and fill. */
-  trade(tally: Tally | undefined, say: (line: string) => void): void {
+  trade(sentTrades: SentTrades | undefined, say: (line: string) => void): void {
     for (const venue of this.venues) {
       const { name } = demoVenueEntry(venue);
       const { demo, reportsTakerSide } = protocolNamed(venue.protocol);
@@ -57,9 +57,9 @@ export class Simulation {
         seed: Date.now(),
         firstId: '1',
         tradesPerSecond: demo.tradesPerSecond,
-        onFill: (_account, fill) => tally?.add('fills', { venue: name, symbol: fill.symbol }, fill),
+        onFill: (_account, fill) => sentTrades?.add('fills', { venue: name, symbol: fill.symbol }, fill),
         onTrade: (symbol, trade) =>
-          tally?.add('ticks', { venue: name, symbol }, reportsTakerSide ? trade : { ...trade, side: undefined }),
+          sentTrades?.add('ticks', { venue: name, symbol }, reportsTakerSide ? trade : { ...trade, side: undefined }),
       });
       this.#markets.push(market);
     }

@@ -1,8 +1,8 @@
-import { instrumentsOf } from '../../../libs/capture/subscriptions/listing.js';
+import { readInstruments } from '../../../libs/capture/subscriptions/instruments.js';
 import { withSession } from '../../../libs/capture/transport/with-session.js';
 import { UsageError, type VenueConfig } from '../../../libs/config/index.js';
 import { printable } from '../../../libs/config/problems.js';
-import type { Order } from '../../../libs/market/account-records.js';
+import type { Order } from '../../../libs/market/records/accounts.js';
 import { isoTime } from '../../../libs/market/time.js';
 import { LoginRefused } from '../../../libs/venues/contract.js';
 import { createAdapter } from '../../../libs/venues/registry.js';
@@ -25,7 +25,7 @@ export async function findOrder(venue: VenueConfig, symbol: string, id: string, 
     throw new UsageError(`${venue.name} needs credentials and an account for this`);
   const span = spanOf({ from: options.from ?? `${venue.historyStartMs}ms` }, Date.now());
   const order = await withSession(venue, async (session) => {
-    const { instruments } = await instrumentsOf(session, { symbols: [symbol] });
+    const { instruments } = await readInstruments(session, { symbols: [symbol] });
     let refusal: Error | undefined;
     const listed = instruments.find((each) => each.symbol.toLowerCase() === symbol.toLowerCase());
     for (const account of accounts) {

@@ -1,9 +1,10 @@
 // Compares the stored bars with the bars that the stored ticks give.
 import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
-import { differingFigures, type MinuteBar } from '../../../libs/market/bar.js';
+import { differingFields, type MinuteBar } from '../../../libs/market/bar.js';
 import { isoTime, MINUTE_MS, type Span } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { foldMinutes, type Minute, minuteKey, selectMinutes } from '../../../libs/questdb/queries/stored-bars.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { buildBarsOfMinutes, minuteKey, selectMinutes } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { buildBars, readRows } from '../../../libs/questdb/reports/rows.js';
 import { BARS } from '../../../libs/questdb/schema/tables.js';
 import type { Fault, Findings } from './findings.js';
@@ -43,7 +44,7 @@ export async function confirmBars(
   publisher: Publisher | undefined,
 ): Promise<void> {
   const minutes = candidates.map(({ minute }) => minute);
-  const rebuilt = (await foldMinutes(database, minutes)).map((builder) => builder.toBar());
+  const rebuilt = (await buildBarsOfMinutes(database, minutes)).map((builder) => builder.toBar());
   const counts = ({ minute, stored, rebuilt: bar }: Mismatch): string =>
     [minuteKey(minute), stored?.trades, bar?.trades].join();
   const before = new Set(candidates.map(counts));
@@ -68,7 +69,7 @@ function mismatches(stored: readonly MinuteBar[], rebuilt: readonly MinuteBar[])
   for (const bar of rebuilt) {
     const own = unmatched.get(minuteKey(bar));
     unmatched.delete(minuteKey(bar));
-    if (!own || differingFigures(own, bar).length > 0) found.push({ minute: bar, stored: own, rebuilt: bar });
+    if (!own || differingFields(own, bar).length > 0) found.push({ minute: bar, stored: own, rebuilt: bar });
   }
   return [...found, ...[...unmatched.values()].map((bar) => ({ minute: bar, stored: bar }))];
 }
@@ -77,7 +78,7 @@ function explain({ stored, rebuilt }: Mismatch): Pick<Fault, 'kind' | 'detail'> 
   if (!rebuilt)
     return { kind: 'bar-without-ticks', detail: 'there is a bar but no tick; rewind or backfill restores them' };
   if (!stored) return { kind: 'missing-bar', detail: `there is no bar for ${rebuilt.trades} ticks` };
-  const figures = differingFigures(stored, rebuilt).map(
+  const figures = differingFields(stored, rebuilt).map(
     (figure) => `${figure} is ${stored[figure] ?? 'null'}, not ${rebuilt[figure] ?? 'null'}`,
   );
   return { kind: 'wrong-bar', detail: figures.join('; ') };

@@ -1,6 +1,6 @@
 import { DAY_MS, MINUTE_MS, minuteOf, type Span } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { readEdgeMs } from '../../../libs/questdb/queries/stored-times.js';
+import { readEdgeMs } from '../../../libs/questdb/queries/oldest-and-newest.js';
 import { countRows } from '../../../libs/questdb/reports/counts.js';
 import { BARS, TICKS, VENUE_BARS } from '../../../libs/questdb/schema/tables.js';
 

@@ -4,7 +4,7 @@ import type { IdGap } from '../../../libs/gaps/ledger/rows.js';
 import type { Span } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { readEdgeMs } from '../../../libs/questdb/queries/stored-times.js';
+import { readEdgeMs } from '../../../libs/questdb/queries/oldest-and-newest.js';
 import { readVenuesWithIdGaps } from '../../../libs/questdb/reports/trade-ids.js';
 import { BARS } from '../../../libs/questdb/schema/tables.js';
 import { groupBy } from '../../../libs/runtime/collections.js';

@@ -1,8 +1,8 @@
-import { isCountable } from '../../../libs/gaps/position.js';
+import { isNumericId } from '../../../libs/gaps/position.js';
 import { DAY_MS, HOUR_MS, type Span, widen } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { readOutermostMinutes } from '../../../libs/questdb/queries/stored-bars.js';
+import { readOutermostMinutes } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import {
   type IdSummary,
   readTradeIds,
@@ -106,7 +106,7 @@ export class IdScanner {
   async #readRuns(minute: IdSummary): Promise<Run[]> {
     const { lowest: first, highest: last, fromMs, untilMs, ticks, distinctIds } = minute;
     if (distinctIds === ticks && last - first + 1n === BigInt(ticks)) return [{ first, last, fromMs, untilMs }];
-    const trades = (await readTradeIds(this.database, minute)).filter(({ id }) => isCountable(id));
+    const trades = (await readTradeIds(this.database, minute)).filter(({ id }) => isNumericId(id));
     return toRuns(trades.map(({ id, timeMs }) => ({ id: BigInt(id), timeMs })));
   }
 }

@@ -1,11 +1,11 @@
 // Compares the gap ledger with the stored trade ids.
-import { clusterIdGaps, judgeCluster } from '../../../libs/gaps/ledger/id-rows.js';
+import { clusterIdGaps, resolveCluster } from '../../../libs/gaps/ledger/id-rows.js';
 import { gapKey, idCount, type IdGap, isIdGap } from '../../../libs/gaps/ledger/rows.js';
-import type { Gap } from '../../../libs/market/records.js';
+import type { Gap } from '../../../libs/market/records/trades.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { readUnfilledGaps, storedIds } from '../../../libs/questdb/queries/stored-gaps.js';
+import { readUnfilledGaps, storedIds } from '../../../libs/questdb/queries/gaps.js';
 import { readLostIdGaps } from '../../../libs/questdb/reports/rows.js';
 import { GAPS } from '../../../libs/questdb/schema/tables.js';
 import { plural } from '../terminal.js';
@@ -33,7 +33,7 @@ export async function findUnnamed(database: Database, holes: readonly IdGap[]): 
     // A gap that is recorded by time, and not by ids, names every id within that time.
     if (near.some((row) => !isIdGap(row) && row.fromMs < untilMs && (row.untilMs ?? Infinity) > fromMs)) continue;
     for (const part of subtract(hole, near.filter(isIdGap))) {
-      const resolved = await judgeCluster(storedIds(database), [part], false);
+      const resolved = await resolveCluster(storedIds(database), [part], false);
       unnamed.push(...resolved.filter(isIdGap).filter(({ status }) => status !== 'filled'));
     }
   }
@@ -43,7 +43,7 @@ export async function findUnnamed(database: Database, holes: readonly IdGap[]): 
 export async function findStoredButLost(database: Database, span: Span): Promise<StoredButLost[]> {
   const found: StoredButLost[] = [];
   for (const cluster of clusterIdGaps((await readLostIdGaps(database, span)).filter(isIdGap))) {
-    const corrections = await judgeCluster(storedIds(database), cluster, false);
+    const corrections = await resolveCluster(storedIds(database), cluster, false);
     const stillLost = corrections.filter(isIdGap).filter(({ status }) => status === 'lost');
     for (const row of cluster.filter(isIdGap)) {
       if (subtract(row, stillLost).length > 0) found.push({ row, corrections });

@@ -1,10 +1,10 @@
 import type { Config } from '../../../libs/config/types.js';
 import type { IdGap } from '../../../libs/gaps/ledger/rows.js';
-import type { VenueBar } from '../../../libs/market/records.js';
+import type { VenueBar } from '../../../libs/market/records/trades.js';
 import { isoTime, MINUTE_MS, minuteOf, type Span } from '../../../libs/market/time.js';
 import { Database } from '../../../libs/questdb/client/database.js';
-import { findDisagreements } from '../../../libs/questdb/queries/disagreements.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
+import { findDisagreements } from '../../../libs/questdb/queries/bars/candle-disagreements.js';
 import { countGapsInSpan } from '../../../libs/questdb/reports/counts.js';
 import { readRows } from '../../../libs/questdb/reports/rows.js';
 import { readExpiryMs } from '../../../libs/questdb/schema/retention.js';

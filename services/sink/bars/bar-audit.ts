@@ -1,7 +1,8 @@
 import type { MinuteBar } from '../../../libs/market/bar.js';
 import { MINUTE_MS } from '../../../libs/market/time.js';
-import { countTrades, type Minute, minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { countTrades, minuteKey } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { readExpiryMs } from '../../../libs/questdb/schema/retention.js';
 import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { firstOf } from '../../../libs/runtime/collections.js';

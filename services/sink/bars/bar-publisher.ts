@@ -1,8 +1,9 @@
 import type { MinuteBar } from '../../../libs/market/bar.js';
-import type { Bar } from '../../../libs/market/records.js';
+import type { Bar } from '../../../libs/market/records/trades.js';
 import { MINUTE_MS, SECOND_MS } from '../../../libs/market/time.js';
 import { QuestDbFailure } from '../../../libs/questdb/client/failures.js';
-import { type Minute, minuteKey, readNewestBars } from '../../../libs/questdb/queries/stored-bars.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { minuteKey, readNewestBars } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { retryUntilSuccess } from '../../../libs/runtime/retry.js';
 import { Notifier } from '../../../libs/runtime/wait.js';

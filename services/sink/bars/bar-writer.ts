@@ -1,8 +1,9 @@
-import type { BarFold, MinuteBar } from '../../../libs/market/bar.js';
-import { CLOCK_LEAD_MS } from '../../../libs/market/tick.js';
+import type { BarBuilder, MinuteBar } from '../../../libs/market/bar.js';
 import { minuteOf } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
-import { type Minute, minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
+import { CLOCK_LEAD_MS } from '../../../libs/market/validation/tick.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { minuteKey } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { BARS } from '../../../libs/questdb/schema/tables.js';
 import { chunks } from '../../../libs/runtime/collections.js';
 import { repeatEvery } from '../../../libs/runtime/retry.js';
@@ -18,7 +19,7 @@ import { InFlightBars } from './in-flight-bars.js';
 const BARS_PER_WRITE = 5000;
 
 /**
- * Keeps each minute's bar equal to the aggregate, or "fold", of the minute's stored ticks. A bar is made in one of
+ * Keeps each minute's bar equal to the aggregate of the minute's stored ticks. A bar is made in one of
  * three ways:
  *
  * - Usually the TickWriter adds a new tick to a bar that is in memory, and passes that bar to `add`.
@@ -29,7 +30,7 @@ const BARS_PER_WRITE = 5000;
  */
 export class BarWriter {
   readonly expiredMinutes: ExpiredMinutes = new ExpiredMinutes();
-  readonly #changed = new Set<BarFold>();
+  readonly #changed = new Set<BarBuilder>();
   readonly #dirty: DirtyMinutes;
   readonly #inFlight: InFlightBars;
   readonly #publisher: BarPublisher;
@@ -71,7 +72,7 @@ export class BarWriter {
   }
 
   /** Takes bars that have changed in memory. All their ticks must be written already. */
-  add(bars: Iterable<BarFold>): void {
+  add(bars: Iterable<BarBuilder>): void {
     for (const bar of bars) {
       bar.detach();
       this.#changed.add(bar);
@@ -79,7 +80,7 @@ export class BarWriter {
   }
 
   /** Drops bars that include the ticks of a failed write. Any that had earlier, unflushed changes is rebuilt. */
-  discard(bars: Iterable<BarFold>): void {
+  discard(bars: Iterable<BarBuilder>): void {
     for (const bar of bars) if (this.#changed.delete(bar)) this.#dirty.mark(bar);
   }
 
@@ -96,7 +97,7 @@ export class BarWriter {
     const horizonMs = Date.now() + CLOCK_LEAD_MS;
     for (const bar of rebuilt.bars) this.markets.get(bar)?.replaceBar(bar, horizonMs);
     // If a minute has several bars, the last in this list is written.
-    const bars = new Map<string, BarFold>();
+    const bars = new Map<string, BarBuilder>();
     for (const bar of [...this.#changed, ...rebuilt.bars, ...expired.bars]) bars.set(minuteKey(bar), bar);
     for (const part of chunks([...bars.values()], BARS_PER_WRITE)) {
       const rows = part.map((bar) => bar.toBar());

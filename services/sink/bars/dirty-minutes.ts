@@ -1,6 +1,7 @@
-import type { BarFold } from '../../../libs/market/bar.js';
-import { foldMinutes, type Minute, minuteKey, selectMinutes } from '../../../libs/questdb/queries/stored-bars.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import type { BarBuilder } from '../../../libs/market/bar.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { buildBarsOfMinutes, minuteKey, selectMinutes } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { readExpiryMs } from '../../../libs/questdb/schema/retention.js';
 import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { chunks, firstOf } from '../../../libs/runtime/collections.js';
@@ -45,7 +46,7 @@ export class DirtyMinutes {
    * Rebuilds the bars that have waited longest. Their minutes stay dirty until the caller has stored them and calls
    * `done`.
    */
-  async rebuildSlice(): Promise<{ bars: BarFold[]; done: () => void }> {
+  async rebuildSlice(): Promise<{ bars: BarBuilder[]; done: () => void }> {
     const rebuilt: DirtyMinute[] = [];
     const done = (): void => {
       for (const minute of rebuilt) if (minute.isRebuilding) this.#minutes.delete(minuteKey(minute));
@@ -56,9 +57,9 @@ export class DirtyMinutes {
     const { database } = this.context;
     await untilApplied(database, [TICKS]);
     const endMs = performance.now() + MAX_SLICE_MS;
-    const bars: BarFold[] = [];
+    const bars: BarBuilder[] = [];
     for (const step of chunks(waiting, MINUTES_PER_STEP)) {
-      bars.push(...(await skippingUnreadable(this.context, step, (minutes) => foldMinutes(database, minutes))));
+      bars.push(...(await skippingUnreadable(this.context, step, (minutes) => buildBarsOfMinutes(database, minutes))));
       rebuilt.push(...step);
       if (performance.now() > endMs) break;
     }
@@ -69,7 +70,7 @@ export class DirtyMinutes {
    * Bars are kept longer than ticks. Once a minute's ticks have expired, a bar that is rebuilt from one late tick must
    * not replace the complete bar.
    */
-  async #withoutExpired(bars: BarFold[]): Promise<BarFold[]> {
+  async #withoutExpired(bars: BarBuilder[]): Promise<BarBuilder[]> {
     const { database } = this.context;
     const expiryMs = await readExpiryMs(database);
     const old = bars.filter(({ startMs }) => startMs < expiryMs);

@@ -1,10 +1,11 @@
-import { BarFold, differingFigures, type MinuteBar, type Trade } from '../../../libs/market/bar.js';
-import { EXPIRED_MINUTE, type SetAside } from '../../../libs/market/dead-letter.js';
+import { BarBuilder, differingFields, type MinuteBar, type Trade } from '../../../libs/market/bar.js';
 import { fromUnits } from '../../../libs/market/decimal.js';
-import { type KeptTrade, standingTrade } from '../../../libs/market/repeats.js';
-import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../libs/market/tick.js';
+import { findMatchingTrade, type StoredTrade } from '../../../libs/market/duplicates.js';
 import { isoTime, minuteOf } from '../../../libs/market/time.js';
-import { type Minute, minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
+import { type DeadLetterInput, EXPIRED_MINUTE } from '../../../libs/market/validation/dead-letter.js';
+import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../libs/market/validation/tick.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { minuteKey } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { chunks, getOrCreate } from '../../../libs/runtime/collections.js';
 
 /** What the tables have of a minute. */
@@ -16,10 +17,10 @@ export interface StoredMinute {
 }
 
 interface Entry extends Minute {
-  readonly trades: Map<string, KeptTrade[]>;
-  fold?: BarFold;
+  readonly trades: Map<string, StoredTrade[]>;
+  builder?: BarBuilder;
   storedBar?: MinuteBar;
-  /** Whether the fold holds every trade that the stored bar counts, and so may replace it. */
+  /** Whether the builder holds every trade that the stored bar counts, and so may replace it. */
   isComplete: boolean;
 }
 
@@ -32,10 +33,10 @@ const TRADES_PER_LETTER = 300;
 
 /**
  * Makes the bars of minutes that are so old that the TTL of `ticks` may remove their rows at any moment. Such a bar
- * cannot be rebuilt from the table, so it is folded in memory.
+ * cannot be rebuilt from the table, so it is built in memory.
  *
  * A stored bar does not say which trades it counts, so an arriving tick could be new or a replay. The arriving ticks
- * are therefore folded separately. Once their fold equals the stored bar, they are known to be that bar's trades, and
+ * are therefore aggregated separately. Once their bar equals the stored bar, they are known to be that bar's trades, and
  * any further tick is new. If that never happens, the stored bar stays and the ticks become a dead letter.
  */
 export class ExpiredMinutes {
@@ -74,7 +75,8 @@ export class ExpiredMinutes {
       isComplete: false,
     }));
     entry.storedBar = bar;
-    entry.isComplete = !bar || (entry.isComplete && bar.trades <= (entry.fold?.trades ?? 0)) || equalsStoredBar(entry);
+    entry.isComplete =
+      !bar || (entry.isComplete && bar.trades <= (entry.builder?.trades ?? 0)) || equalsStoredBar(entry);
     this.#changed.add(entry);
     if (!isNew) return;
     this.#size += MINUTE_SIZE_IN_TRADES;
@@ -83,11 +85,11 @@ export class ExpiredMinutes {
   }
 
   /** The trade that the tick repeats or contradicts. */
-  find(tick: Trade): KeptTrade | undefined {
+  find(tick: Trade): StoredTrade | undefined {
     const { venue, symbol, tradeId, tradedAtMs } = tick;
     const starts = new Set([-SAME_TRADE_WITHIN_MS, SAME_TRADE_WITHIN_MS].map((byMs) => minuteOf(tradedAtMs + byMs)));
     const entries = [...starts].map((startMs) => this.#entries.get(minuteKey({ venue, symbol, startMs })));
-    return standingTrade(
+    return findMatchingTrade(
       tick,
       entries.flatMap((entry) => entry?.trades.get(tradeId) ?? []),
     );
@@ -100,18 +102,18 @@ export class ExpiredMinutes {
     // This uses `concat` because nearly every id has one trade, and `push` would reserve memory for many more.
     entry.trades.set(tradeId, (entry.trades.get(tradeId) ?? []).concat({ tradedAtMs, price, quantity }));
     this.#size++;
-    if (entry.fold) entry.fold.add(tick);
-    else entry.fold = BarFold.open(entry.startMs, tick);
+    if (entry.builder) entry.builder.add(tick);
+    else entry.builder = BarBuilder.open(entry.startMs, tick);
     entry.isComplete ||= equalsStoredBar(entry);
-    entry.fold.detach();
+    entry.builder.detach();
     getOrCreate(this.#active, entry, () => ({ sinceMs: nowMs, lastMs: nowMs })).lastMs = nowMs;
   }
 
   /** Returns the bars to store and the dead letters to write. It returns them again until `done` has been called. */
-  takeResults(nowMs: number): { bars: BarFold[]; letters: SetAside[]; done: () => void } {
+  takeResults(nowMs: number): { bars: BarBuilder[]; letters: DeadLetterInput[]; done: () => void } {
     const quiet = [...this.#active].filter(([, { lastMs }]) => nowMs - lastMs >= QUIET_MS).map(([entry]) => entry);
     return {
-      bars: [...this.#changed].flatMap(({ isComplete, fold }) => (isComplete && fold ? fold : [])),
+      bars: [...this.#changed].flatMap(({ isComplete, builder }) => (isComplete && builder ? builder : [])),
       letters: quiet.filter(({ isComplete }) => !isComplete).flatMap(lettersOf),
       done: () => {
         this.#changed.clear();
@@ -120,18 +122,20 @@ export class ExpiredMinutes {
           const isWorthKeeping = entry.isComplete && this.#size <= MAX_TRADES;
           if (isWorthKeeping || this.#active.has(entry)) continue;
           this.#entries.delete(key);
-          this.#size -= MINUTE_SIZE_IN_TRADES + (entry.fold?.trades ?? 0);
+          this.#size -= MINUTE_SIZE_IN_TRADES + (entry.builder?.trades ?? 0);
         }
       },
     };
   }
 }
 
-function equalsStoredBar({ fold, storedBar }: Entry): boolean {
-  return !!storedBar && fold?.trades === storedBar.trades && differingFigures(fold.toBar(), storedBar).length === 0;
+function equalsStoredBar({ builder, storedBar }: Entry): boolean {
+  return (
+    !!storedBar && builder?.trades === storedBar.trades && differingFields(builder.toBar(), storedBar).length === 0
+  );
 }
 
-function lettersOf({ venue, symbol, startMs, trades }: Entry): SetAside[] {
+function lettersOf({ venue, symbol, startMs, trades }: Entry): DeadLetterInput[] {
   const ticks = [...trades].flatMap(([tradeId, kept]) =>
     kept.map(({ tradedAtMs, price, quantity }) => ({
       tradeId,

@@ -1,6 +1,6 @@
 import { isoTime } from '../../../libs/market/time.js';
 import { QuestDbFailure } from '../../../libs/questdb/client/failures.js';
-import type { Minute } from '../../../libs/questdb/queries/stored-bars.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
 import type { SinkContext } from '../context.js';
 
 /**

@@ -1,8 +1,8 @@
 import type { GroupReader } from '../../../libs/kafka/consumer/group-reader.js';
 import { QuestDbUnreachable } from '../../../libs/questdb/client/failures.js';
-import { findWalStates } from '../../../libs/questdb/queries/wal.js';
+import { findWalStates } from '../../../libs/questdb/client/wal.js';
 import { ALL_TABLES } from '../../../libs/questdb/schema/migrations.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 import type { SinkContext } from '../context.js';
 import type { DeadLetterWriter } from '../records/dead-letter-writer.js';

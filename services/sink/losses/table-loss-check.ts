@@ -1,9 +1,9 @@
 import type { GroupReader } from '../../../libs/kafka/consumer/group-reader.js';
-import { REMOVED_ROWS } from '../../../libs/market/dead-letter.js';
 import { isoTime, MINUTE_MS } from '../../../libs/market/time.js';
+import { REMOVED_ROWS } from '../../../libs/market/validation/dead-letter.js';
 import { countRowsFrom, hasLostRow, pickWitnessRow, type Witness } from '../../../libs/questdb/queries/witnesses.js';
 import { readOldestKeptMs } from '../../../libs/questdb/schema/retention.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { Mutex } from '../../../libs/runtime/mutex.js';
 import type { SinkContext } from '../context.js';
 import type { DeadLetterWriter } from '../records/dead-letter-writer.js';

@@ -1,7 +1,7 @@
-import { readProgress } from '../../../libs/kafka/admin/offsets.js';
+import { readGroupOffsets } from '../../../libs/kafka/admin/offsets.js';
 import type { GroupReader } from '../../../libs/kafka/consumer/group-reader.js';
-import { REMOVED_ROWS, REPLACED_TOPIC } from '../../../libs/market/dead-letter.js';
 import { SINK_TOPICS, type Topic } from '../../../libs/market/topics.js';
+import { REMOVED_ROWS, REPLACED_TOPIC } from '../../../libs/market/validation/dead-letter.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { Mutex } from '../../../libs/runtime/mutex.js';
 import type { SinkContext } from '../context.js';
@@ -51,7 +51,7 @@ export class TopicLossCheck {
    */
   async #checkForReplacedDatabase(topics: readonly Topic[]): Promise<void> {
     const { config, log } = this.context;
-    const progress = await readProgress(config.kafka, log, topics, ignore);
+    const progress = await readGroupOffsets(config.kafka, log, topics, ignore);
     // The witnesses are read again after the offsets, as another sink may have written one and committed meanwhile.
     if (!(await this.witnesses.refresh())) return;
     for (const topic of topics.filter((each) => !this.witnesses.find('topic', config.kafka.topicPrefix + each))) {

@@ -1,6 +1,6 @@
-import { lagOf, type Progress, readProgress } from '../../../libs/kafka/admin/offsets.js';
-import { SKIPPED_OFFSETS } from '../../../libs/market/dead-letter.js';
+import { type GroupOffsets, lagOf, readGroupOffsets } from '../../../libs/kafka/admin/offsets.js';
 import { SINK_TOPICS, type Topic } from '../../../libs/market/topics.js';
+import { SKIPPED_OFFSETS } from '../../../libs/market/validation/dead-letter.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { repeatEvery } from '../../../libs/runtime/retry.js';
 import type { SinkContext } from '../context.js';
@@ -30,10 +30,10 @@ export class OffsetMonitor {
     this.#checksToSkip = isIdle ? CHECKS_SKIPPED_WHILE_IDLE : 0;
   }
 
-  async #measureLag(): Promise<Progress[]> {
+  async #measureLag(): Promise<GroupOffsets[]> {
     const { config, log, metrics } = this.context;
     // A topic that cannot be read is ignored here, because the GroupReader reports it.
-    const progress = await readProgress(config.kafka, log, SINK_TOPICS, ignore);
+    const progress = await readGroupOffsets(config.kafka, log, SINK_TOPICS, ignore);
     for (const topic of SINK_TOPICS) {
       const lags = progress.filter((entry) => entry.topic === topic).map(lagOf);
       metrics.lag.set(

@@ -1,4 +1,4 @@
-import { surveyCluster } from '../../../libs/kafka/admin/survey.js';
+import { inspectCluster } from '../../../libs/kafka/admin/inspect.js';
 import { ALL_TOPICS } from '../../../libs/kafka/topics.js';
 import { MINUTE_MS } from '../../../libs/market/time.js';
 import { repeatEvery } from '../../../libs/runtime/retry.js';
@@ -28,7 +28,7 @@ export class ReplicaMonitor {
   async #check(): Promise<void> {
     if (performance.now() < this.#nextCheckMs) return;
     const { config, log } = this.context;
-    const { wantedReplicas, topics } = await surveyCluster(config.kafka, log, { plansMissing: false });
+    const { wantedReplicas, topics } = await inspectCluster(config.kafka, log, { plansMissing: false });
     this.#wanted.set(wantedReplicas);
     for (const { topic, replicas = NaN } of topics) this.#replicas.set({ topic }, replicas);
     if (topics.some(({ topic, replicas }) => topic === 'ticks' && replicas))

@@ -1,7 +1,7 @@
 import { SECOND_MS } from '../../../libs/market/time.js';
-import { findWalStates } from '../../../libs/questdb/queries/wal.js';
+import { findWalStates } from '../../../libs/questdb/client/wal.js';
 import { ALL_TABLES, BOOKKEEPING_TABLES } from '../../../libs/questdb/schema/migrations.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import type { SinkContext } from '../context.js';
 
 /**

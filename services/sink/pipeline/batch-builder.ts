@@ -1,16 +1,16 @@
-import type { Intake, Receipt, ReceivedMessage } from '../../../libs/kafka/consumer/group-reader.js';
-import { BadInput, isObject } from '../../../libs/market/bad-input.js';
-import type { SetAside } from '../../../libs/market/dead-letter.js';
-import { parseMessage, readRecord } from '../../../libs/market/read-record.js';
+import type { BatchReceiver, DeliveredOffset, ReceivedMessage } from '../../../libs/kafka/consumer/group-reader.js';
 import { schemas, type Topic } from '../../../libs/market/topics.js';
+import { BadInput, isObject } from '../../../libs/market/validation/bad-input.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
+import { parseMessage, readRecord } from '../../../libs/market/validation/read-record.js';
 import { describeError } from '../../../libs/runtime/errors.js';
 import type { Notifier } from '../../../libs/runtime/wait.js';
 import type { RecordWriter } from './record-writer.js';
 
 interface Batch<Row> {
   rows: Row[];
-  rejects: SetAside[];
-  offsets: Receipt[];
+  rejects: DeadLetterInput[];
+  offsets: DeliveredOffset[];
   bytes: number;
 }
 
@@ -22,7 +22,7 @@ const MAX_REJECTS = 5000;
 /**
  * Parses a topic's messages as they arrive, and collects those of all partitions while the previous batch is written.
  */
-export class BatchBuilder<Row> implements Intake {
+export class BatchBuilder<Row> implements BatchReceiver {
   #batch: Batch<Row> = emptyBatch();
   /**
    * kafkajs delivers the partitions of one fetch within one turn of the event loop. They cover the same period,
@@ -52,7 +52,7 @@ export class BatchBuilder<Row> implements Intake {
     return this.changed.until(() => this.hasRoom, this.signal);
   }
 
-  take(messages: readonly ReceivedMessage[], position: Receipt): void {
+  take(messages: readonly ReceivedMessage[], position: DeliveredOffset): void {
     const batch = this.#batch;
     const nowMs = Date.now();
     for (const received of messages) {
@@ -103,7 +103,7 @@ function emptyBatch<Row>(): Batch<Row> {
 }
 
 /** Reads what it can of an invalid message, so that its dead letter can be found by market or trade id. */
-function identifyingFields(message: Buffer): SetAside['about'] {
+function identifyingFields(message: Buffer): DeadLetterInput['about'] {
   try {
     const content = parseMessage(message);
     if (!isObject(content)) return {};

@@ -1,8 +1,8 @@
-import type { SetAside } from '../../../libs/market/dead-letter.js';
 import type { Topic } from '../../../libs/market/topics.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
 import { QuestDbFailure, QuestDbRefusal, RowRefused } from '../../../libs/questdb/client/failures.js';
 import { ALL_TABLES } from '../../../libs/questdb/schema/migrations.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { describeError } from '../../../libs/runtime/errors.js';
 import { retryUntilSuccess } from '../../../libs/runtime/retry.js';
 import { sleep } from '../../../libs/runtime/wait.js';
@@ -30,7 +30,7 @@ export class BatchWriter<Row> {
   ) {}
 
   /** Stores the rows in their order, and adds those that cannot be stored to `rejects`. */
-  async write(rows: readonly Row[], rejects: SetAside[]): Promise<void> {
+  async write(rows: readonly Row[], rejects: DeadLetterInput[]): Promise<void> {
     if (rows.length === 0) return;
     let rowError = await this.#writeOrBlameRows(rows, rejects);
     if (rowError instanceof QuestDbRefusal && rows.length === 1) {
@@ -50,7 +50,7 @@ export class BatchWriter<Row> {
     await this.write(rows.slice(middle), rejects);
   }
 
-  async #writeOrBlameRows(rows: readonly Row[], rejects: SetAside[]): Promise<Error | undefined> {
+  async #writeOrBlameRows(rows: readonly Row[], rejects: DeadLetterInput[]): Promise<Error | undefined> {
     const { signal, onQuestDbFailure } = this.context;
     const rowError = await retryUntilSuccess(
       () => this.#attempt(rows, rejects),
@@ -65,7 +65,7 @@ export class BatchWriter<Row> {
   }
 
   /** Returns the error if a row is to blame for it, and throws any other error. */
-  async #attempt(rows: readonly Row[], rejects: SetAside[]): Promise<Error | undefined> {
+  async #attempt(rows: readonly Row[], rejects: DeadLetterInput[]): Promise<Error | undefined> {
     const { tables, signal } = this.context;
     const rowTable = this.writer.tables.slice(0, 1);
     // The Database checks the table before it appends. But a writer may query the table first, and would never get that
@@ -89,12 +89,12 @@ export class BatchWriter<Row> {
 
   /** Returns the query's tables if a value from a row may be why QuestDB refused the query. */
   #tablesOfBadQuery(error: QuestDbFailure): Table[] | undefined {
-    if (!(error instanceof QuestDbRefusal) || error.blames === 'state') return undefined;
+    if (!(error instanceof QuestDbRefusal) || error.fault === 'state') return undefined;
     const named = ALL_TABLES.filter((table) => error.tables.includes(this.context.database.nameOf(table)));
     return named.length > 0 && named.length === error.tables.length ? named : undefined;
   }
 
-  #toReject(row: Row, rowError: Error): SetAside {
+  #toReject(row: Row, rowError: Error): DeadLetterInput {
     const record = this.writer.recordOf?.(row) ?? (row as object);
     const isRefusal = rowError instanceof RowRefused || rowError instanceof QuestDbRefusal;
     return {

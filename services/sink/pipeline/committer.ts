@@ -1,6 +1,6 @@
-import type { GroupReader, Receipt } from '../../../libs/kafka/consumer/group-reader.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { DeliveredOffset, GroupReader } from '../../../libs/kafka/consumer/group-reader.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { Notifier } from '../../../libs/runtime/wait.js';
 import type { SinkContext } from '../context.js';
 import type { LossMonitor } from '../losses/loss-monitor.js';
@@ -14,7 +14,7 @@ const FAILED_COMMITS_PER_WARNING = 30;
  * enough: it is only in the table's write-ahead log (WAL), and a suspended table acknowledges writes too.
  */
 export class Committer {
-  readonly #byPartition = new Map<number, Receipt>();
+  readonly #byPartition = new Map<number, DeliveredOffset>();
   readonly #finishRequested = new Notifier();
   #isFinishing = false;
   #failedCommits = 0;
@@ -27,7 +27,7 @@ export class Committer {
     private readonly context: SinkContext,
   ) {}
 
-  add(offsets: readonly Receipt[]): void {
+  add(offsets: readonly DeliveredOffset[]): void {
     for (const offset of offsets) this.#byPartition.set(offset.partition, offset);
     if (this.#byPartition.size > 0) this.#running ??= this.#run();
   }
@@ -61,7 +61,7 @@ export class Committer {
     await this.losses.checkBeforeCommit(this.tables);
   }
 
-  async #commit(offsets: readonly Receipt[]): Promise<boolean> {
+  async #commit(offsets: readonly DeliveredOffset[]): Promise<boolean> {
     try {
       await this.reader.commit(offsets);
     } catch (error) {

@@ -1,4 +1,4 @@
-import type { Receipt } from '../../../libs/kafka/consumer/group-reader.js';
+import type { DeliveredOffset } from '../../../libs/kafka/consumer/group-reader.js';
 import { removeWhere } from '../../../libs/runtime/collections.js';
 
 const MAX_TRACKED_OFFSETS = 2000;
@@ -11,11 +11,11 @@ const MAX_TRACKED_OFFSETS = 2000;
  * batches that were completely written before that time count as finished. Times are by `performance.now()`.
  */
 export class OffsetTracker {
-  readonly #entries: { readonly offset: Receipt; readonly batch: number; writtenAtMs: number }[] = [];
+  readonly #entries: { readonly offset: DeliveredOffset; readonly batch: number; writtenAtMs: number }[] = [];
   #batches = 0;
 
   /** Tracks the offsets of a batch that is about to be written. Returns the batch's number. */
-  addBatch(offsets: readonly Receipt[]): number {
+  addBatch(offsets: readonly DeliveredOffset[]): number {
     const batch = ++this.#batches;
     for (const offset of offsets) {
       // Committing an offset also commits the partition's earlier ones, so a full list can drop one of those.
@@ -34,7 +34,7 @@ export class OffsetTracker {
   }
 
   /** Removes and returns the offsets of the batches that were written before the oldest unfinished work began. */
-  takeCommittable(pendingSinceMs: number): Receipt[] {
+  takeCommittable(pendingSinceMs: number): DeliveredOffset[] {
     return removeWhere(this.#entries, ({ writtenAtMs }) => writtenAtMs < pendingSinceMs).map(({ offset }) => offset);
   }
 }

@@ -1,5 +1,5 @@
-import type { SetAside } from '../../../libs/market/dead-letter.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import type { Deferral } from './deferred-rows.js';
 
 /**
@@ -25,7 +25,7 @@ export interface RecordWriter<Row> {
   /** Removes from a new batch, and returns, the rows that are cheaper to write later. */
   defer?(rows: Row[]): Deferral<Row>[];
   /** Stores the rows. Adds those that it will never store to `rejects`, but only if the call succeeds. */
-  write(rows: readonly Row[], rejects: SetAside[]): Promise<void>;
+  write(rows: readonly Row[], rejects: DeadLetterInput[]): Promise<void>;
   /** Drops what the writer remembers of the tables. It is called after a `write` has failed at an unknown point. */
   clearCache?(): void;
   /** Writes what is derived from the rows, such as bars. While it fails, writes go on but no offset is committed. */

@@ -1,5 +1,5 @@
-import type { SetAside } from '../../../libs/market/dead-letter.js';
-import type { DeadLetter } from '../../../libs/market/records.js';
+import type { DeadLetter } from '../../../libs/market/records/trades.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { retryUntilSuccess } from '../../../libs/runtime/retry.js';
 import type { SinkContext } from '../context.js';
@@ -42,7 +42,7 @@ export class RejectQueue {
     return this.#queued.length >= MAX_QUEUED_LETTERS || this.#queuedCharacters >= MAX_QUEUED_CHARACTERS;
   }
 
-  add(rejects: readonly SetAside[]): void {
+  add(rejects: readonly DeadLetterInput[]): void {
     if (rejects.length === 0) return;
     for (const letter of this.deadLetters.toLetters(rejects)) {
       this.#queued.push(letter);

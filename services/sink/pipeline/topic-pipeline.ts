@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import type { GroupReader } from '../../../libs/kafka/consumer/group-reader.js';
-import type { SetAside } from '../../../libs/market/dead-letter.js';
 import type { Topic } from '../../../libs/market/topics.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { Notifier } from '../../../libs/runtime/wait.js';
 import type { SinkContext } from '../context.js';
@@ -122,7 +122,7 @@ export class TopicPipeline<Row> {
     this.#needsFlush = true;
   }
 
-  async #write(rows: Row[], rejects: SetAside[]): Promise<void> {
+  async #write(rows: Row[], rejects: DeadLetterInput[]): Promise<void> {
     await this.#batchWriter.write(rows, rejects);
     this.#rejects.add(rejects);
     // An offset covers all earlier messages, so a deferred row blocks the offsets of its own batch and of every later

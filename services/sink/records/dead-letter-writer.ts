@@ -1,9 +1,9 @@
-import { deadLetter, type SetAside, storableText } from '../../../libs/market/dead-letter.js';
-import type { DeadLetter } from '../../../libs/market/records.js';
+import type { DeadLetter } from '../../../libs/market/records/trades.js';
 import { deadLetterTopicOf } from '../../../libs/market/topics.js';
+import { deadLetter, type DeadLetterInput, storableText } from '../../../libs/market/validation/dead-letter.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import { appendDeadLetters, readDeadLetterTimes } from '../../../libs/questdb/queries/dead-letter-writes.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { DEAD_LETTERS } from '../../../libs/questdb/schema/tables.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
 import { finishesWithin } from '../../../libs/runtime/wait.js';
@@ -33,7 +33,7 @@ export class DeadLetterWriter implements RecordWriter<DeadLetter> {
    * Resolves once either the table or the topic has the letters, so that a failure of one of the two blocks nothing. A
    * letter that only the topic has is stored when a sink reads it from there.
    */
-  async setAside(rejects: readonly SetAside[]): Promise<void> {
+  async setAside(rejects: readonly DeadLetterInput[]): Promise<void> {
     const letters = this.toLetters(rejects);
     const isStored = await this.store(letters).then(() => true, this.context.onQuestDbFailure);
     await (isStored ? finishesWithin(this.publish(letters), PUBLISH_TIMEOUT_MS) : this.publish(letters));
@@ -47,7 +47,7 @@ export class DeadLetterWriter implements RecordWriter<DeadLetter> {
   }
 
   /** Logs the rejects, and turns them into letters that contain no secrets. */
-  toLetters(rejects: readonly SetAside[]): DeadLetter[] {
+  toLetters(rejects: readonly DeadLetterInput[]): DeadLetter[] {
     return rejects.map(({ payload, reason, ...rest }) => {
       this.#warn({ topic: rest.feed, reason });
       // Latin-1 preserves every byte of a payload that is not text.

@@ -1,11 +1,11 @@
-import { type Checkpoint, parseCheckpoints } from '../../../libs/gaps/checkpoint.js';
+import { type Checkpoint, parseCheckpoints } from '../../../libs/gaps/checkpoints/checkpoint.js';
 import { Ledger } from '../../../libs/gaps/ledger/ledger.js';
-import { CheckpointReader } from '../../../libs/kafka/consumer/checkpoint-topic.js';
-import type { Gap } from '../../../libs/market/records.js';
+import { CheckpointReader } from '../../../libs/kafka/consumer/checkpoint-reader.js';
+import type { Gap } from '../../../libs/market/records/trades.js';
 import { SECOND_MS } from '../../../libs/market/time.js';
 import { messageKey } from '../../../libs/market/topics.js';
-import { ledgerTables, readGapTotals } from '../../../libs/questdb/queries/stored-gaps.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import { createLedgerStore, readGapTotals } from '../../../libs/questdb/queries/gaps.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { GAPS } from '../../../libs/questdb/schema/tables.js';
 import { systemClock } from '../../../libs/runtime/clock.js';
 import { Mutex } from '../../../libs/runtime/mutex.js';
@@ -38,7 +38,7 @@ export class GapLedger implements RecordWriter<Gap> {
     private readonly ownsKey: (key: string) => boolean,
   ) {
     const { database, config, log } = context;
-    this.#ledger = new Ledger(ledgerTables(database), systemClock);
+    this.#ledger = new Ledger(createLedgerStore(database), systemClock);
     this.#checkpointReader = new CheckpointReader(config.kafka, log);
     this.#warn = throttledWarning(log, "cannot read the subscribers' checkpoints; trying again");
   }
@@ -76,7 +76,7 @@ export class GapLedger implements RecordWriter<Gap> {
     if (!(await this.#mutex.runExclusive(() => this.#ledger.review(owns)))) return;
     // The checkpoints are read outside the mutex, so that gap messages need not wait for Kafka.
     await this.#readCheckpoints().then(
-      (checkpoints) => this.#mutex.runExclusive(() => this.#ledger.consult(checkpoints, owns)),
+      (checkpoints) => this.#mutex.runExclusive(() => this.#ledger.resolveByCheckpoints(checkpoints, owns)),
       (error: unknown) => this.context.signal.aborted || this.#warn({ error }),
     );
   }

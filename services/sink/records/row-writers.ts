@@ -1,10 +1,10 @@
 import { type Span, widen } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { RowRefused } from '../../../libs/questdb/client/failures.js';
-import type { Column, Table } from '../../../libs/questdb/schema/table.js';
+import { readOrderRows } from '../../../libs/questdb/queries/order-rows.js';
+import type { Column, Table } from '../../../libs/questdb/schema/table-definition.js';
 import { getOrCreate, groupBy } from '../../../libs/runtime/collections.js';
 import type { RecordWriter } from '../pipeline/record-writer.js';
-import { readOrderRows } from './order-rows.js';
 
 type Fields = Record<string, unknown>;
 

@@ -1,8 +1,8 @@
-import type { VenueBar } from '../../../libs/market/records.js';
+import type { VenueBar } from '../../../libs/market/records/trades.js';
 import { HOUR_MS, isoTime } from '../../../libs/market/time.js';
-import { findDisagreements } from '../../../libs/questdb/queries/disagreements.js';
-import { minuteKey } from '../../../libs/questdb/queries/stored-bars.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import { findDisagreements } from '../../../libs/questdb/queries/bars/candle-disagreements.js';
+import { minuteKey } from '../../../libs/questdb/queries/bars/stored-bars.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { VENUE_BARS } from '../../../libs/questdb/schema/tables.js';
 import { chunks, firstOf } from '../../../libs/runtime/collections.js';
 import { repeatEvery } from '../../../libs/runtime/retry.js';

@@ -1,5 +1,5 @@
 import { isoTime, MINUTE_MS } from '../../../libs/market/time.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import {
   conversionToParquet,
   type NativePartition,

@@ -3,7 +3,7 @@ import {
   ALL_TABLES,
   BOOKKEEPING_TABLES,
   checkTables,
-  HISTORY,
+  MIGRATIONS_TABLE,
   ViewMigrator,
 } from '../../../libs/questdb/schema/migrations.js';
 import { applyTickRetention } from '../../../libs/questdb/schema/retention.js';
@@ -50,7 +50,7 @@ export class SchemaUpdater {
 
   async #updateViews(): Promise<void> {
     const { tables, log } = this.context;
-    const failures = await this.#views.update(tables.isUsable(HISTORY)).catch((error: unknown) => {
+    const failures = await this.#views.update(tables.isUsable(MIGRATIONS_TABLE)).catch((error: unknown) => {
       if (error instanceof QuestDbUnreachable) throw error;
       return [error];
     });

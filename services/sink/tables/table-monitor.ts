@@ -7,7 +7,7 @@ import {
 } from '../../../libs/questdb/client/failures.js';
 import { ALL_TABLES } from '../../../libs/questdb/schema/migrations.js';
 import { readNames, readShapes, readTableId, wrongShape } from '../../../libs/questdb/schema/shapes.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 import { Mutex } from '../../../libs/runtime/mutex.js';
 import type { Logger } from '../../../libs/telemetry/logger.js';

@@ -1,7 +1,13 @@
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { QuestDbFailure } from '../../../libs/questdb/client/failures.js';
-import { createTable, isEmpty, readShapes, renameAside, type Shape } from '../../../libs/questdb/schema/shapes.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import {
+  createTable,
+  isEmpty,
+  readShapes,
+  renameOutOfTheWay,
+  type Shape,
+} from '../../../libs/questdb/schema/shapes.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import type { Logger } from '../../../libs/telemetry/logger.js';
 
 /** Someone who has just created a table may be about to fill it, so it must stay empty this long to be renamed. */
@@ -36,7 +42,7 @@ export class TableRepairer {
     }
     if (found) {
       if (!found.isAutoCreated && !(await this.#hasStayedEmpty(table, found))) return found;
-      const renamedTo = await renameAside(database, table, found);
+      const renamedTo = await renameOutOfTheWay(database, table, found);
       if (renamedTo === undefined) return found;
       log.warn({ table: name, renamedTo }, "renamed a table of the wrong shape that held no user's rows");
     }

@@ -1,6 +1,6 @@
 import { SECOND_MS } from '../../../libs/market/time.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import type { TickRow } from '../../../libs/questdb/lines/tick-row.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
 import { TICKS } from '../../../libs/questdb/schema/tables.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import type { SinkContext } from '../context.js';

@@ -1,8 +1,9 @@
 import { MINUTE_MS, minuteOf, SECOND_MS } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import type { TickRow } from '../../../libs/questdb/lines/tick-row.js';
-import { type Minute, minuteKey, readTradesIn, selectMinutes } from '../../../libs/questdb/queries/stored-bars.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
+import { minuteKey, readTradesIn, selectMinutes } from '../../../libs/questdb/queries/bars/stored-bars.js';
 import { predictExpiryMs, readExpiryMs } from '../../../libs/questdb/schema/retention.js';
 import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
@@ -20,7 +21,7 @@ const READ_TTL_EVERY_MS = 10 * SECOND_MS;
  */
 export class ExpiringTicks {
   /** A failed write is retried with the same row objects, which must not be mistaken for repeats of themselves. */
-  readonly #folded = new WeakSet<TickRow>();
+  readonly #added = new WeakSet<TickRow>();
   #safeFromMs = 0;
   #readAtMs = 0;
 
@@ -43,9 +44,9 @@ export class ExpiringTicks {
       const original = this.minutes.find(tick);
       if (!original) {
         this.minutes.add(tick, performance.now());
-        this.#folded.add(tick);
+        this.#added.add(tick);
       }
-      if (original && !this.#folded.has(tick)) repeats.drop(tick, original);
+      if (original && !this.#added.has(tick)) repeats.drop(tick, original);
       else newTicks.push(tick);
     }
     return { newTicks, remaining: batch.filter(({ tradedAtMs }) => tradedAtMs >= safeFromMs) };

@@ -1,10 +1,10 @@
 import type { Trade } from '../../../libs/market/bar.js';
-import { SAME_TRADE_WITHIN_MS } from '../../../libs/market/tick.js';
 import { HOUR_MS, minuteOf } from '../../../libs/market/time.js';
 import { type Market, marketKey } from '../../../libs/market/topics.js';
+import { SAME_TRADE_WITHIN_MS } from '../../../libs/market/validation/tick.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
-import { readFrontiers } from '../../../libs/questdb/queries/stored-ticks.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
+import { readStoredTicksEnds } from '../../../libs/questdb/queries/ticks/stored-ticks.js';
 import { readExpiryMs } from '../../../libs/questdb/schema/retention.js';
 import { TICKS } from '../../../libs/questdb/schema/tables.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
@@ -41,7 +41,11 @@ export class MarketCache {
     if (missing.size > 0) {
       const { database } = this;
       await untilApplied(database, [TICKS]);
-      const frontiers = await readFrontiers(database, [...missing.values()], minuteOf(fromMs) - SAME_TRADE_WITHIN_MS);
+      const frontiers = await readStoredTicksEnds(
+        database,
+        [...missing.values()],
+        minuteOf(fromMs) - SAME_TRADE_WITHIN_MS,
+      );
       // A minute whose ticks have expired looks empty but may have a bar, so it must not count as empty.
       const expiryMs = await readExpiryMs(database);
       for (const [key, { venue, symbol }] of missing) {

@@ -1,8 +1,8 @@
-import { BarFold, type Trade } from '../../../libs/market/bar.js';
-import { hasSameValues } from '../../../libs/market/repeats.js';
-import { SAME_TRADE_WITHIN_MS } from '../../../libs/market/tick.js';
+import { BarBuilder, type Trade } from '../../../libs/market/bar.js';
+import { hasSameValues } from '../../../libs/market/duplicates.js';
 import { MINUTE_MS, minuteOf } from '../../../libs/market/time.js';
-import type { Frontier } from '../../../libs/questdb/queries/stored-ticks.js';
+import { SAME_TRADE_WITHIN_MS } from '../../../libs/market/validation/tick.js';
+import type { StoredTicksEnd } from '../../../libs/questdb/queries/ticks/stored-ticks.js';
 import { RecentTrades } from './recent-trades.js';
 
 const KEPT_BARS_MS = 5 * MINUTE_MS;
@@ -13,7 +13,7 @@ const KEPT_BARS_MS = 5 * MINUTE_MS;
 export class MarketState {
   readonly recent: RecentTrades;
   usedAtMs = 0;
-  readonly #bars = new Map<number, BarFold>();
+  readonly #bars = new Map<number, BarBuilder>();
   /**
    * The minutes that have ticks dated in the future. Their bars are never kept in memory, and such ticks do not count
    * as the newest. Otherwise one wrong timestamp would make all current ticks look old.
@@ -23,7 +23,7 @@ export class MarketState {
   #emptyFromMs: number;
   #newestMs: number;
 
-  constructor({ emptyFromMs, aheadMinutes }: Frontier) {
+  constructor({ emptyFromMs, aheadMinutes }: StoredTicksEnd) {
     this.recent = new RecentTrades(emptyFromMs);
     this.#futureMinutes = new Set(aheadMinutes);
     this.#emptyFromMs = emptyFromMs;
@@ -52,7 +52,7 @@ export class MarketState {
    * must be rebuilt from the table.
    * @param horizonMs A tick after this time counts as dated in the future.
    */
-  add(tick: Trade, horizonMs: number): BarFold | undefined {
+  add(tick: Trade, horizonMs: number): BarBuilder | undefined {
     const { tradedAtMs } = tick;
     const startMs = minuteOf(tradedAtMs);
     const isInFuture = tradedAtMs > horizonMs;
@@ -66,7 +66,7 @@ export class MarketState {
     let bar = this.#bars.get(startMs);
     if (bar) bar.add(tick);
     else if (startMs >= this.#emptyFromMs && !this.#futureMinutes.has(startMs)) {
-      this.#bars.set(startMs, (bar = BarFold.open(startMs, tick)));
+      this.#bars.set(startMs, (bar = BarBuilder.open(startMs, tick)));
     }
     return bar;
   }
@@ -75,7 +75,7 @@ export class MarketState {
    * Continues from a bar that was rebuilt from the table. The bar may include ticks that another sink stored and that
    * this sink has yet to read. To avoid counting those twice, ticks up to the bar's last are looked up from now on.
    */
-  replaceBar(bar: BarFold, horizonMs: number): void {
+  replaceBar(bar: BarBuilder, horizonMs: number): void {
     if (bar.lastTickAtMs > horizonMs) this.#futureMinutes.add(bar.startMs);
     if (this.#futureMinutes.has(bar.startMs) || bar.startMs < this.#newestMs - KEPT_BARS_MS) {
       this.#bars.delete(bar.startMs);

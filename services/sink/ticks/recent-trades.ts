@@ -1,6 +1,6 @@
 import type { Trade } from '../../../libs/market/bar.js';
-import { type KeptTrade, standingTrade } from '../../../libs/market/repeats.js';
-import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../libs/market/tick.js';
+import { findMatchingTrade, type StoredTrade } from '../../../libs/market/duplicates.js';
+import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../libs/market/validation/tick.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 
 /**
@@ -12,7 +12,7 @@ class Generation {
   readonly #ascendingTimesMs: number[] = [];
   readonly #ascendingPrices: bigint[] = [];
   readonly #ascendingQuantities: bigint[] = [];
-  readonly #outOfOrder = new Map<string, KeptTrade[]>();
+  readonly #outOfOrder = new Map<string, StoredTrade[]>();
   size = 0;
   newestMs = 0;
 
@@ -28,15 +28,15 @@ class Generation {
     }
   }
 
-  find(tick: Trade): KeptTrade | undefined {
+  find(tick: Trade): StoredTrade | undefined {
     if (this.#isAboveHighest(tick.tradeId)) return undefined;
-    return standingTrade(tick, [
+    return findMatchingTrade(tick, [
       this.#findAscending(tick.tradeId),
-      standingTrade(tick, this.#outOfOrder.get(tick.tradeId) ?? []),
+      findMatchingTrade(tick, this.#outOfOrder.get(tick.tradeId) ?? []),
     ]);
   }
 
-  #findAscending(id: string): KeptTrade | undefined {
+  #findAscending(id: string): StoredTrade | undefined {
     let [low, high] = [0, this.#ascendingIds.length - 1];
     while (low < high) {
       const middle = (low + high) >>> 1;
@@ -82,10 +82,10 @@ export class RecentTrades {
   }
 
   /** The remembered trade that the tick repeats or contradicts. */
-  find(tick: Trade): KeptTrade | undefined {
+  find(tick: Trade): StoredTrade | undefined {
     const current = this.#current.find(tick);
     const previous = this.#previous.find(tick);
-    return current && previous ? standingTrade(tick, [current, previous]) : (current ?? previous);
+    return current && previous ? findMatchingTrade(tick, [current, previous]) : (current ?? previous);
   }
 
   /** Whether every stored trade that a tick with this id and time could repeat is remembered. */

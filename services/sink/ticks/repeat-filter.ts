@@ -1,13 +1,18 @@
 import type { Trade } from '../../../libs/market/bar.js';
-import type { SetAside } from '../../../libs/market/dead-letter.js';
-import type { Tick } from '../../../libs/market/records.js';
-import { describeConflict, hasSameValues, type KeptTrade, standingTrade } from '../../../libs/market/repeats.js';
+import {
+  describeConflict,
+  findMatchingTrade,
+  hasSameValues,
+  type StoredTrade,
+} from '../../../libs/market/duplicates.js';
+import type { Tick } from '../../../libs/market/records/trades.js';
 import { marketKey } from '../../../libs/market/topics.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import { decodeLine } from '../../../libs/questdb/lines/lines.js';
 import type { TickRow } from '../../../libs/questdb/lines/tick-row.js';
-import { findStoredTrades } from '../../../libs/questdb/queries/stored-ticks.js';
-import { untilApplied } from '../../../libs/questdb/queries/wal.js';
+import { findStoredTrades } from '../../../libs/questdb/queries/ticks/stored-ticks.js';
 import { TICKS } from '../../../libs/questdb/schema/tables.js';
 import type { BarWriter } from '../bars/bar-writer.js';
 import type { MarketState } from './market-state.js';
@@ -18,8 +23,8 @@ import type { MarketState } from './market-state.js';
  * dead letter.
  */
 export class RepeatFilter {
-  readonly conflicts: SetAside[] = [];
-  #inTable = new Map<Trade, KeptTrade>();
+  readonly conflicts: DeadLetterInput[] = [];
+  #inTable = new Map<Trade, StoredTrade>();
 
   constructor(
     private readonly database: Database,
@@ -39,13 +44,13 @@ export class RepeatFilter {
     const inTable = this.#inTable.size > 0 ? this.#inTable.get(tick) : undefined;
     // The sink that stored the trade may have died before it wrote the bar.
     if (inTable) this.bars.markDirty(tick, inTable.tradedAtMs);
-    const original = inTable ? standingTrade(tick, [inMemory, inTable]) : inMemory;
+    const original = inTable ? findMatchingTrade(tick, [inMemory, inTable]) : inMemory;
     if (original) this.drop(tick, original);
     return original !== undefined;
   }
 
   /** Drops a tick that is known to repeat the original. */
-  drop(tick: TickRow, original: KeptTrade): void {
+  drop(tick: TickRow, original: StoredTrade): void {
     if (hasSameValues(tick, original)) return;
     this.conflicts.push({
       source: 'ticks/conflict',

@@ -1,10 +1,10 @@
-import type { BarFold } from '../../../libs/market/bar.js';
-import type { SetAside } from '../../../libs/market/dead-letter.js';
-import { parseMessage } from '../../../libs/market/read-record.js';
-import { CLOCK_LEAD_MS, readTick } from '../../../libs/market/tick.js';
+import type { BarBuilder } from '../../../libs/market/bar.js';
+import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
+import { parseMessage } from '../../../libs/market/validation/read-record.js';
+import { CLOCK_LEAD_MS, readTick } from '../../../libs/market/validation/tick.js';
 import { linesOf, type TickRow, toTickRow } from '../../../libs/questdb/lines/tick-row.js';
 import { TickScanner } from '../../../libs/questdb/lines/tick-scanner.js';
-import type { Table } from '../../../libs/questdb/schema/table.js';
+import type { Table } from '../../../libs/questdb/schema/table-definition.js';
 import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import type { BarWriter } from '../bars/bar-writer.js';
 import type { SinkContext } from '../context.js';
@@ -68,7 +68,7 @@ export class TickWriter implements RecordWriter<TickRow> {
     return deferTicks(ticks, this.markets);
   }
 
-  async write(batch: readonly TickRow[], rejects: SetAside[]): Promise<void> {
+  async write(batch: readonly TickRow[], rejects: DeadLetterInput[]): Promise<void> {
     const { database, metrics } = this.context;
     this.bars.beforeTickWrite();
     const repeats = new RepeatFilter(database, this.bars);
@@ -77,7 +77,7 @@ export class TickWriter implements RecordWriter<TickRow> {
     await repeats.lookUp(ticks.filter((tick, index) => states[index]?.needsLookUp(tick)));
 
     const horizonMs = Date.now() + CLOCK_LEAD_MS;
-    const changedBars = new Set<BarFold>();
+    const changedBars = new Set<BarBuilder>();
     ticks.forEach((tick, index) => {
       const state = states[index];
       if (!state || repeats.dropIfRepeat(tick, state)) return;

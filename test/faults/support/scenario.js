@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { CheckpointReader } from '../../../dist/libs/kafka/consumer/checkpoint-topic.js';
+import { CheckpointReader } from '../../../dist/libs/kafka/consumer/checkpoint-reader.js';
 import { createLogger } from '../../../dist/libs/telemetry/logger.js';
 import { startProxy } from '../../support/proxy.js';
 import { eventually, until } from '../../support/wait.js';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { pathsOf, settingsOf } from '../../../dist/libs/config/schema/setting.js';
 import { SERVICES } from '../../../dist/libs/config/settings/services.js';
-import { schemaOf } from '../../../dist/libs/config/venue-settings.js';
+import { schemaOf } from '../../../dist/libs/config/settings/venue.js';
 import { protocolOf } from '../../../dist/libs/venues/registry.js';
 import { load, write } from './fixture.js';
 

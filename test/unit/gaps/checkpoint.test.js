@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { chooseCheckpoint, emptyCheckpoint, parseCheckpoint } from '../../../dist/libs/gaps/checkpoint.js';
+import { chooseCheckpoint, emptyCheckpoint, parseCheckpoint } from '../../../dist/libs/gaps/checkpoints/checkpoint.js';
 
 const STREAM = { venue: 'v', symbol: 's', feed: 'ticks' };
 const checkpoint = (sinceMs, fields) => ({ ...emptyCheckpoint(STREAM, sinceMs), savedAtMs: 1000, ...fields });

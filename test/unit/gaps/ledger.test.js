@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { resolveIdGaps } from '../../../dist/libs/gaps/ledger/id-rows.js';
 import { isCoveredBy, resolveCoveredSpan, resolveSpan } from '../../../dist/libs/gaps/ledger/span-rows.js';
-import { isCountable } from '../../../dist/libs/gaps/position.js';
+import { isNumericId } from '../../../dist/libs/gaps/position.js';
 
 const RUNS = { seed: 4, numRuns: 800 };
 const MARKET = { venue: 'v', symbol: 's', feed: 'ticks', reason: 'disconnected' };
@@ -97,8 +97,8 @@ test('a review, a repeat and a replay change no verdict on ids, and a second rep
 });
 
 test('only plain whole numbers that fit a LONG are counted', () => {
-  assert.deepEqual(['0', '7', '9'.repeat(18)].map(isCountable), [true, true, true]);
-  assert.deepEqual(['', '07', '-1', '1e3', '1.0', '9'.repeat(19), undefined].filter(isCountable), []);
+  assert.deepEqual(['0', '7', '9'.repeat(18)].map(isNumericId), [true, true, true]);
+  assert.deepEqual(['', '07', '-1', '1e3', '1.0', '9'.repeat(19), undefined].filter(isNumericId), []);
 });
 
 /** What a subscriber says of the nth break after one trade: open, open with its end, and the verdict. */

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { BarFold, toTrade } from '../../../dist/libs/market/bar.js';
+import { BarBuilder, toTrade } from '../../../dist/libs/market/bar.js';
 import { disagreements } from '../../../dist/libs/market/venue-bar.js';
 import { amounts, digits, holds, labels, NOW_MS, shuffled } from '../../support/arbitraries.js';
 import { tickOf, trade } from '../../support/capture.js';
@@ -17,7 +17,7 @@ const trades = fc.record({
 const minutes = fc.uniqueArray(trades, { minLength: 2, selector: ({ id }) => id }).chain(shuffled);
 const asTick = (each) => toTrade(tickOf('v', 'X', each));
 
-function build(list, from = BarFold.open(NOW_MS, asTick(list[0])), skipped = 1) {
+function build(list, from = BarBuilder.open(NOW_MS, asTick(list[0])), skipped = 1) {
   for (const each of list.slice(skipped)) from.add(asTick(each));
   return from.toBar();
 }
@@ -37,7 +37,7 @@ test('a bar that is continued from its totals is the same as one built at once',
   holds(
     fc.property(minutes, fc.nat(), (list, cut) => {
       const earlier = list.slice(0, 1 + (cut % list.length)).sort(byTimeAndId);
-      const continued = new BarFold(build(earlier), asTick(earlier[0]), asTick(earlier.at(-1)));
+      const continued = new BarBuilder(build(earlier), asTick(earlier[0]), asTick(earlier.at(-1)));
       assertBarOf(build(list, continued, earlier.length), list);
     }),
   );

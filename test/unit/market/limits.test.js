@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { BadInput } from '../../../dist/libs/market/bad-input.js';
-import { deadLetter } from '../../../dist/libs/market/dead-letter.js';
-import { parseMessage, readRecord } from '../../../dist/libs/market/read-record.js';
 import { TOPICS } from '../../../dist/libs/market/topics.js';
+import { BadInput } from '../../../dist/libs/market/validation/bad-input.js';
+import { deadLetter } from '../../../dist/libs/market/validation/dead-letter.js';
+import { parseMessage, readRecord } from '../../../dist/libs/market/validation/read-record.js';
 import { holds, NOW_MS } from '../../support/arbitraries.js';
 import { asSent, schemaOf } from '../../support/capture.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { minutePages } from '../../../dist/libs/questdb/queries/minute-pages.js';
+import { minutePages } from '../../../dist/libs/questdb/queries/bars/minute-pages.js';
 import { holds } from '../../support/arbitraries.js';
 
 const minute = (market, at) => ({ venue: `v${market % 3}`, symbol: `S${market}`, startMs: at * 60_000 });

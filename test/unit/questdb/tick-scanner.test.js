@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { parseMessage } from '../../../dist/libs/market/read-record.js';
-import { readTick } from '../../../dist/libs/market/tick.js';
+import { parseMessage } from '../../../dist/libs/market/validation/read-record.js';
+import { readTick } from '../../../dist/libs/market/validation/tick.js';
 import { decodeLine } from '../../../dist/libs/questdb/lines/lines.js';
 import { linesOf, toTickRow } from '../../../dist/libs/questdb/lines/tick-row.js';
 import { TickScanner } from '../../../dist/libs/questdb/lines/tick-scanner.js';

@@ -9,7 +9,7 @@ import {
   RowRefused,
   WrongTable,
 } from '../../../dist/libs/questdb/client/failures.js';
-import { QUOTES } from '../../../dist/libs/questdb/schema/record-tables.js';
+import { QUOTES } from '../../../dist/libs/questdb/schema/quote-and-account-tables.js';
 import { Notifier } from '../../../dist/libs/runtime/wait.js';
 import { BatchBuilder } from '../../../dist/services/sink/pipeline/batch-builder.js';
 import { BatchWriter } from '../../../dist/services/sink/pipeline/batch-writer.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { BarFold, toTrade } from '../../../dist/libs/market/bar.js';
+import { BarBuilder, toTrade } from '../../../dist/libs/market/bar.js';
 import { MarketState } from '../../../dist/services/sink/ticks/market-state.js';
 import { RecentTrades } from '../../../dist/services/sink/ticks/recent-trades.js';
 import { holds, NOW_MS } from '../../support/arbitraries.js';
@@ -45,7 +45,7 @@ class Model {
   flush() {
     for (const startMs of this.#dirty) {
       const [first, ...others] = this.ticks.filter(({ timeMs }) => minuteOf(timeMs) === startMs).map(asTick);
-      const bar = BarFold.open(startMs, first);
+      const bar = BarBuilder.open(startMs, first);
       for (const tick of others) bar.add(tick);
       this.bars.set(startMs, bar);
       this.#state?.replaceBar(bar, this.#horizonMs);

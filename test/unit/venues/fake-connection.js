@@ -1,6 +1,6 @@
 // Runs a protocol's session without a socket.
 import { resolveVenue } from '../../../dist/libs/config/load.js';
-import { BadInput } from '../../../dist/libs/market/bad-input.js';
+import { BadInput } from '../../../dist/libs/market/validation/bad-input.js';
 import { Unanswered } from '../../../dist/libs/venues/contract.js';
 import { malformedFrame } from '../../../dist/libs/venues/malformed.js';
 import { PROTOCOLS } from '../../../dist/libs/venues/registry.js';

@@ -1,4 +1,4 @@
-import type { Fill } from '../../../market/account-records.js';
+import type { Fill } from '../../../market/records/accounts.js';
 import { SECOND_MS, type Span } from '../../../market/time.js';
 import { ignore } from '../../../runtime/errors.js';
 import {
@@ -35,7 +35,7 @@ type Filters = Readonly<Partial<Record<FillFilter, string | number>>>;
 
 /** The calls for an account's fills. A pushed fill lacks its fee, which the next read of history supplies. */
 export class Fills implements FeedCalls {
-  readonly knowsUsers = true;
+  readonly filtersByUser = true;
   readonly #unsupportedCalls = new Set<HistoryCall>();
   #hasAnswered = false;
   /** Instrument ids that the venue does not list even as disabled. They are remembered so as not to ask again. */

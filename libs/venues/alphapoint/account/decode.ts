@@ -1,4 +1,4 @@
-import { BadInput, quote } from '../../../market/bad-input.js';
+import { BadInput, quote } from '../../../market/validation/bad-input.js';
 import type { Item } from '../../contract.js';
 import { asText, asTimeMs, decimalOf, textOf } from '../../json.js';
 import {

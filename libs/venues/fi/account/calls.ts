@@ -1,4 +1,4 @@
-import { SAME_TRADE_WITHIN_MS } from '../../../market/tick.js';
+import { SAME_TRADE_WITHIN_MS } from '../../../market/validation/tick.js';
 import {
   type FeedCalls,
   type HistoryPage,

@@ -1,5 +1,5 @@
-import type { Fill, Order } from '../../../market/account-records.js';
 import { compareDecimals, type Decimal, toUnits } from '../../../market/decimal.js';
+import type { Fill, Order } from '../../../market/records/accounts.js';
 import type { Item } from '../../contract.js';
 import { asText, asTimeMs, decimalOf, fieldsOf, textOf, type Unchecked } from '../../json.js';
 import { type AccountContext, optionalDecimal, optionalText, toFill, toOrder } from '../../records.js';

@@ -1,7 +1,7 @@
-import { BadInput, quote } from '../../../market/bad-input.js';
 import { fits, fromUnits, toUnits } from '../../../market/decimal.js';
-import type { Quote } from '../../../market/quote-records.js';
-import { TICK_DIGITS } from '../../../market/tick.js';
+import type { Quote } from '../../../market/records/quotes.js';
+import { BadInput, quote } from '../../../market/validation/bad-input.js';
+import { TICK_DIGITS } from '../../../market/validation/tick.js';
 import { asText, decimalOf, fieldsOf, textOf } from '../../json.js';
 import { sideOf } from '../../records.js';
 import type { BookRow } from './messages.js';

@@ -1,5 +1,5 @@
-import { EARLIEST_TRADE_MS } from '../../../market/tick.js';
 import { DAY_MS } from '../../../market/time.js';
+import { EARLIEST_TRADE_MS } from '../../../market/validation/tick.js';
 import type { Connection, FeedCalls, Item } from '../../contract.js';
 import { asTimeMs, fieldsOf, textOf, type Unchecked } from '../../json.js';
 import { malformedRow } from '../../malformed.js';

@@ -1,8 +1,8 @@
-import { BadInput, quote } from '../../../market/bad-input.js';
 import { percentChange } from '../../../market/decimal.js';
-import type { Stat } from '../../../market/quote-records.js';
-import { readRecord } from '../../../market/read-record.js';
+import type { Stat } from '../../../market/records/quotes.js';
 import { DAY_MS } from '../../../market/time.js';
+import { BadInput, quote } from '../../../market/validation/bad-input.js';
+import { readRecord } from '../../../market/validation/read-record.js';
 import type { Decoded, Item } from '../../contract.js';
 import { asText, asTimeMs, fieldsOf, textOf, type Unchecked } from '../../json.js';
 import { optionalCount, optionalDecimal, requirePlausibleTime, sideOf } from '../../records.js';

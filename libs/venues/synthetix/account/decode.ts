@@ -1,4 +1,4 @@
-import type { Fill, Order } from '../../../market/account-records.js';
+import type { Fill, Order } from '../../../market/records/accounts.js';
 import type { Item } from '../../contract.js';
 import { asText, decimalOf, fieldsOf, nameOf, textOf, type Unchecked } from '../../json.js';
 import { type AccountContext, optionalDecimal, optionalFlag, optionalText, toFill, toOrder } from '../../records.js';

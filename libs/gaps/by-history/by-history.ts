@@ -1,0 +1,334 @@
+import { DAY_MS, HOUR_MS } from '../../market/time.js';
+import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
+import { type Checkpoint, isBelowFloor, type TrackedGap } from '../checkpoints/checkpoint.js';
+import type { GapList, TrackerContext } from '../gap-list.js';
+import { effectiveTime, keyOf, type Position, type Row } from '../position.js';
+import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
+import { SEVERAL_ROWS, SHORTEST_KEPT_MS } from './history-read.js';
+import { type Push, RecentRecords } from './recent-records.js';
+import { Spans } from './spans.js';
+import { StreamRead } from './stream-read.js';
+
+/** A push that is stamped further back than this is not taken to mean that the venue's clock has stepped. */
+const LONGEST_CLOCK_STEP_MS = HOUR_MS;
+
+/**
+ * Continuity by history, for streams whose ids do not show what is missing.
+ *
+ * The stream has a mark: a record up to which all that the venue's history holds has been published. A read of history
+ * "joins on" if it reaches back to the mark with nothing cut out. Such a read moves the mark to its newest row, and a
+ * span is filled once the mark has passed its end. If a read does not join on, the stretch before it is lost or
+ * unverified.
+ */
+export class ContinuityByHistory {
+  readonly spans: Spans;
+  readonly #recent: RecentRecords;
+  /** How much earlier history times a record than the stream does. */
+  #historyBehindMs = 0;
+
+  constructor(
+    private readonly state: Checkpoint,
+    private readonly gaps: GapList,
+    private readonly context: TrackerContext,
+  ) {
+    const { position, mark, newestMs, sinceMs } = state;
+    this.spans = new Spans(state, gaps, context);
+    this.#recent = new RecentRecords(position ? newestMs + SAME_TRADE_WITHIN_MS : sinceMs, context.memory);
+    for (const { key, timeMs } of mark.anchors) if (key) this.#recent.add(key, { timeMs, isVerified: true });
+    if (position?.key && !this.#recent.find(position.key, position.timeMs)) {
+      this.#recent.add(position.key, { timeMs: position.timeMs });
+    }
+  }
+
+  get #isAccount(): boolean {
+    return this.state.stream.account !== undefined;
+  }
+
+  /**
+   * Whether an uncut read joins on even without the mark's record. That holds for orders, whose earlier states vanish
+   * from history, and for an account without recent fills, as its adapter reports any cut.
+   */
+  get #trustsTime(): boolean {
+    const { stream, mark } = this.state;
+    return stream.feed === 'orders' || (this.#isAccount && !mark.anchors.some(({ timeMs }) => timeMs >= mark.timeMs));
+  }
+
+  isNew(row: Row): boolean {
+    return !isBelowFloor(this.state, row) && !this.#recent.find(keyOf(row), row.timeMs);
+  }
+
+  /**
+   * Remembers a pushed record that is new, so that a later read can be compared with it.
+   * @param sinceLastPushMs Unset for a snapshot or a replay, which says nothing about the venue's clock.
+   */
+  takePush(key: string, timeMs: number, sinceLastPushMs: number | undefined): void {
+    const atUptimeMs = this.context.clock.ours.uptimeMs();
+    // If the venue's clock has stepped back, a record that was skipped since the last push may be stamped this early.
+    const skippedFromMs = timeMs - (sinceLastPushMs ?? 0);
+    this.#readAgainFrom(skippedFromMs);
+    // A replay may follow the acknowledgement, so the first push after a subscription is never fresh.
+    const isFresh = sinceLastPushMs !== undefined && !this.spans.isAwaitingFirstPush && timeMs >= this.state.newestMs;
+    this.#recent.add(key, { timeMs, push: { timeMs, atUptimeMs, skippedFromMs, isFresh } });
+    if (sinceLastPushMs !== undefined) this.spans.correctEnd(timeMs, atUptimeMs);
+  }
+
+  beginRead(): StreamRead {
+    const { mark, position, history, openOrdersFromMs = Infinity, floorMs = 0 } = this.state;
+    const { historyLagMs, clock } = this.context;
+    const spans = this.spans.all;
+    const nowMs = clock.ours.nowMs();
+    const overlapMs = historyLagMs + (mark.anchors.length > 0 ? SAME_TRADE_WITHIN_MS : UNKNOWN_SKEW_MS);
+    const isProbe = history === 'foreign';
+    const neededMs = isProbe && position ? effectiveTime(position) : mark.timeMs;
+    // A venue may list orders by when they were placed, so a break can hide a change to any that was unfinished.
+    const fromMs = Math.min(neededMs - overlapMs, spans.length > 0 ? openOrdersFromMs : Infinity);
+    // The span ends a day ahead, so that our clock excludes nothing: a record that is stamped any later is refused.
+    const span = { fromMs: Math.max(this.#isAccount ? floorMs : 0, fromMs), untilMs: nowMs + DAY_MS };
+    const sought = [...mark.anchors, ...this.state.gaps.map(({ before }) => before), position].flatMap(
+      (record) => record ?? [],
+    );
+    return new StreamRead(span, sought, clock.ours.uptimeMs(), nowMs, isProbe);
+  }
+
+  /**
+   * Whether a page may be published. A history that has never held one of our pushes, although it covers their times,
+   * may be another market's, so its rows are left out.
+   */
+  isOwnPage(read: StreamRead, rows: readonly Row[]): boolean {
+    const { state } = this;
+    read.holdsPush ||= rows.some((row) => this.#recent.find(keyOf(row), row.timeMs)?.push);
+    const pushed = [...this.spans.all.map(({ before }) => before), read.isProbe ? state.position : undefined];
+    if (read.holdsPush || pushed.some((record) => record && read.holds(record))) state.history = 'matches';
+    if (state.history === 'matches' || rows.length === 0) return true;
+    const isInDoubt = read.isProbe || this.#pushesMissingFrom(read).length > 0;
+    read.isInDoubt ||= isInDoubt;
+    return !isInDoubt;
+  }
+
+  /**
+   * Compares a row of a read with the remembered records. Returns true if the venue should have pushed it and did not.
+   */
+  takeRow(read: StreamRead, row: Row): boolean {
+    const { id, timeMs = this.state.newestMs } = row;
+    const key = keyOf(row);
+    const known = this.#recent.find(key, row.timeMs);
+    const canAnchor = row.timeMs !== undefined && !this.context.clock.isAhead(timeMs, read.atMs);
+    if (canAnchor) read.offerAnchor({ id, key, timeMs });
+    if (!known) {
+      const isUnpushed = row.timeMs !== undefined && timeMs > this.#recent.wholeAfterMs && !this.#isAccount;
+      if (isUnpushed) read.unpushedMs = Math.min(read.unpushedMs, timeMs);
+      if (canAnchor) read.newMs = Math.max(read.newMs, timeMs);
+      this.#recent.add(key, { timeMs, heldBy: read, cannotAnchor: !canAnchor });
+      return isUnpushed && !this.spans.findCause(timeMs);
+    }
+    known.heldBy = read;
+    known.cannotAnchor ||= !canAnchor;
+    if (known.isVerified && !known.cannotAnchor) read.verifiedMs = Math.max(read.verifiedMs, timeMs);
+    if (known.push?.isFresh) read.freshPushUptimeMs = Math.max(read.freshPushUptimeMs, known.push.atUptimeMs);
+    if (known.push) this.#historyBehindMs = Math.max(0, known.timeMs - timeMs);
+    return false;
+  }
+
+  /** Moves the mark and resolves the spans, as far as the finished read allows. */
+  endRead(read: StreamRead): void {
+    const isEmpty = read.rows === 0 && read.isUncutFrom(this.state.mark.timeMs) && !this.#trustsTime;
+    if (read.isProbe && this.state.history === 'matches') return;
+    if (read.isProbe || this.#isForeign(read)) {
+      this.state.history = 'foreign';
+      this.context.onWrongAssumption('own-history');
+      this.context.onUnverified();
+      if (read.isProbe) this.#recent.forget(({ timeMs }) => timeMs < read.span.fromMs);
+      this.#endFruitlessRead(read);
+    } else if (isEmpty && this.#mayBeEmpty(read)) this.#endEmptyRead(read);
+    else if (isEmpty || read.isInDoubt || this.#awaitsLastPush(read)) this.#endFruitlessRead(read);
+    else {
+      const joinsOn = this.#joinsOnByRecord(read) || this.#joinsOnByTime(read);
+      if (!joinsOn) this.#skipUnreachable(read);
+      this.#moveMark(read, joinsOn);
+      this.#resolveSpans(read);
+    }
+  }
+
+  /** Remembers what the stream of the symbol's former name has published. */
+  inherit(former: ContinuityByHistory): void {
+    this.#recent.addAll(former.#recent);
+  }
+
+  dispose(): void {
+    this.#recent.forget(() => true);
+  }
+
+  /** History is another market's if it lacks several pushes that are older than `historyLag`, or has never held any. */
+  #isForeign(read: StreamRead): boolean {
+    const isOverdue = ({ atUptimeMs }: Push): boolean => atUptimeMs <= read.atUptimeMs - this.context.historyLagMs;
+    if (read.rows === 0) return this.state.history !== 'matches' && this.#recent.pushes.some(isOverdue);
+    return !read.holdsPush && this.#pushesMissingFrom(read).filter(isOverdue).length >= SEVERAL_ROWS;
+  }
+
+  #pushesMissingFrom(read: StreamRead): Push[] {
+    // A capped answer can begin in the middle of a millisecond, so a trusted history need not hold all of its first.
+    const fromMs = read.wholeFromAfter(this.state.mark.timeMs) + (this.state.history === 'matches' ? 1 : 0);
+    return this.#recent.pushes.filter(({ timeMs }) => timeMs >= fromMs);
+  }
+
+  #joinsOnByRecord(read: StreamRead): boolean {
+    if (read.verifiedMs > -Infinity && this.#isUncutFrom(read, read.verifiedMs)) return true;
+    return this.state.mark.anchors.some((anchor) => read.joinsOnTo(anchor));
+  }
+
+  /**
+   * Times alone can join a read on only if the mark has no record, as at a first start or after an empty history. If
+   * the venue has dropped the mark's record, it may have dropped later ones too.
+   */
+  #joinsOnByTime(read: StreamRead): boolean {
+    const { mark, sinceMs } = this.state;
+    if (this.#trustsTime) return this.#isUncutFrom(read, mark.timeMs);
+    if (this.#isAllSinceEmpty(read) && this.#spansWithoutLastPush(read).length === 0) return true;
+    if (mark.anchors.length > 0) return false;
+    return read.holdsFirstTrade || read.startsBefore(mark.timeMs, read.atMs - (mark.emptyAtMs ?? sinceMs));
+  }
+
+  #isAllSinceEmpty(read: StreamRead): boolean {
+    const { timeMs, emptyAtMs } = this.state.mark;
+    return emptyAtMs !== undefined && read.isAllSince(timeMs, read.atMs - emptyAtMs);
+  }
+
+  /**
+   * The spans whose last push before the break is missing from the read, which therefore cannot be the whole history.
+   */
+  #spansWithoutLastPush(read: StreamRead): TrackedGap[] {
+    const isAnchor = ({ key }: Position): boolean => this.state.mark.anchors.some((anchor) => anchor.key === key);
+    return this.spans.all.filter(({ before }) => before?.key && !isAnchor(before) && !read.holds(before));
+  }
+
+  /** Whether the read may lack such a push only because history trails, so that a later read should decide. */
+  #awaitsLastPush(read: StreamRead): boolean {
+    if (this.#trustsTime || !this.#isAllSinceEmpty(read) || this.#joinsOnByRecord(read)) return false;
+    return this.#spansWithoutLastPush(read).some(
+      (span) => read.oldestMs <= span.fromMs && !this.gaps.hasCaughtUp(span, read.atUptimeMs),
+    );
+  }
+
+  /**
+   * Ignores a cut in a stretch that is already lost or unverified. Reads overlap, so they can meet the same cut again.
+   */
+  #isUncutFrom(read: StreamRead, timeMs: number): boolean {
+    return read.isUncutFrom(Math.max(timeMs, (this.state.disclaimedUntilMs ?? 0) + 1));
+  }
+
+  /**
+   * History no longer has the stretch between the mark and the read. The breaks in it are lost, and so is all of it if
+   * the read's oldest row was not pushed. Otherwise nothing is known to be missing, and it is only unverified.
+   */
+  #skipUnreachable(read: StreamRead): void {
+    const { state, spans } = this;
+    const fromMs = state.verifiedUntilMs ?? state.mark.timeMs;
+    const wholeFromMs = read.wholeFromAfter(state.mark.timeMs);
+    const untilMs = Math.min(wholeFromMs + this.#historyBehindMs, this.context.clock.latestMs() + DAY_MS);
+    const breaks = spans.all.filter(({ isSilent }) => !isSilent);
+    for (const span of breaks) span.lostUntilMs = Math.max(span.lostUntilMs ?? 0, untilMs);
+    if (read.unpushedMs <= wholeFromMs && !spans.findCause(untilMs, ({ isSilent }) => !isSilent)) {
+      const reason = spans.findCause(untilMs)?.reason ?? 'stalled';
+      // A row's start is its key in the ledger, so this row must start before the rows that the read has filled.
+      const stall = this.gaps.open({ fromMs: Math.min(fromMs, untilMs - 1), reason });
+      this.gaps.remove(stall);
+      this.gaps.announce({ ...stall, untilMs }, 'lost');
+    } else if (!breaks.some((span) => span.fromMs <= fromMs && spans.latestEnd(span) >= untilMs)) {
+      this.context.onUnverified();
+    }
+    this.gaps.restartVerifiedAfter(untilMs);
+  }
+
+  #moveMark(read: StreamRead, joinsOn: boolean): void {
+    const { state } = this;
+    const [oldest, newest] = [read.newest[0], read.newest.at(-1)];
+    const isFirst = state.verifiedUntilMs === undefined && state.disclaimedUntilMs === undefined;
+    if (joinsOn && isFirst) state.verifiedFromMs = Math.min(state.verifiedFromMs, state.mark.timeMs, read.wholeFromMs);
+    if (oldest) state.mark = { anchors: read.newest, timeMs: oldest.timeMs };
+    else if (!joinsOn) state.mark = { anchors: [], timeMs: state.verifiedFromMs };
+    if (newest && state.firstId === undefined && this.#isAfterPosition(newest, read)) state.position = newest;
+    state.verifiedUntilMs = newest?.timeMs ?? state.verifiedUntilMs ?? state.verifiedFromMs;
+    state.verifiedAtMs = read.atMs - this.context.historyLagMs;
+    if (this.#isAccount) this.#keepMarkRecent(read);
+
+    // The next read must go back far enough for the pushes that history has not shown yet.
+    this.#recent.verify(read, read.atUptimeMs - this.context.historyLagMs);
+    for (const { skippedFromMs } of this.#recent.pushes) this.#readAgainFrom(skippedFromMs);
+    // After the venue's clock has stepped back, the newest records by time are not the last that happened.
+    if (state.position && !this.#isAccount) this.#readAgainFrom(state.position.timeMs);
+  }
+
+  /**
+   * History may have a clock of its own, so a slightly later row may be the position itself. It counts only if it is
+   * new.
+   */
+  #isAfterPosition({ timeMs }: Position, read: StreamRead): boolean {
+    const { position } = this.state;
+    const slackMs = position?.id === undefined || read.newMs === timeMs ? 0 : SAME_TRADE_WITHIN_MS;
+    return !position || timeMs > effectiveTime(position) + slackMs;
+  }
+
+  #readAgainFrom(timeMs: number): void {
+    const { mark } = this.state;
+    mark.timeMs = Math.min(mark.timeMs, Math.max(timeMs, (mark.anchors[0]?.timeMs ?? 0) - LONGEST_CLOCK_STEP_MS));
+  }
+
+  /** Keeps the mark of an idle stream within the last day, so that its reads and an account's next gap do not grow. */
+  #keepMarkRecent(read: StreamRead): void {
+    const { state } = this;
+    const timeMs = (state.mark.timeMs = Math.max(state.mark.timeMs, read.atMs - DAY_MS));
+    if (this.#isAccount && (state.position?.timeMs ?? 0) < timeMs) state.position = { timeMs };
+  }
+
+  /** A span ends when the mark has reached a record that was pushed after it, or history has had `historyLag`. */
+  #resolveSpans(read: StreamRead): void {
+    for (const span of this.spans.all) {
+      const attempt = this.gaps.attempts.get(span);
+      if (span.before && read.joinsOnTo(span.before)) span.lostUntilMs = undefined;
+      if (!attempt) continue;
+      this.gaps.countRead(span, read.atUptimeMs);
+      const hasReachedPushes = read.holdsFollowedId || read.freshPushUptimeMs > attempt.sinceUptimeMs;
+      if (hasReachedPushes || this.gaps.hasCaughtUp(span, read.atUptimeMs)) this.spans.resolve(span);
+    }
+  }
+
+  #endFruitlessRead(read: StreamRead): void {
+    for (const span of this.spans.all) {
+      if (this.gaps.countRead(span, read.atUptimeMs) && !span.isLost) this.spans.giveUp(span);
+    }
+  }
+
+  /**
+   * An empty answer is believed only if every record that we know of is old enough to have expired, or too new to show.
+   */
+  #mayBeEmpty(read: StreamRead): boolean {
+    const { clock, historyLagMs } = this.context;
+    const records = [...this.state.mark.anchors, ...this.spans.all.flatMap(({ before }) => (before?.id ? before : []))];
+    const pushAgesMs = this.#recent.pushes.map(({ atUptimeMs }) => read.atUptimeMs - atUptimeMs - historyLagMs);
+    return (
+      records.every(({ timeMs }) => timeMs < clock.latestMs(read.atMs) - SHORTEST_KEPT_MS) &&
+      pushAgesMs.every((ageMs) => ageMs < 0 || ageMs >= SHORTEST_KEPT_MS)
+    );
+  }
+
+  /**
+   * Handles an empty answer that is believed. It fills a span only if history was also empty before the break.
+   * Otherwise a trade may have come and expired, and the span is lost after several such reads.
+   */
+  #endEmptyRead(read: StreamRead): void {
+    const { state, spans } = this;
+    const wasEmpty = this.#isAllSinceEmpty(read);
+    if (!wasEmpty) this.#endFruitlessRead(read);
+    for (const span of wasEmpty ? spans.all : []) {
+      if (!(span.isLost && span.lostUntilMs) && this.gaps.countRead(span, read.atUptimeMs)) spans.resolve(span);
+    }
+    if (spans.all.some(({ isLost }) => !isLost)) return;
+    if (!wasEmpty) {
+      for (const span of spans.all) this.gaps.restartVerifiedAfter((span.lostUntilMs ??= span.untilMs ?? span.fromMs));
+      if (state.mark.emptyAtMs !== undefined) this.context.onUnverified();
+    }
+    state.mark.emptyAtMs = read.atMs;
+    state.verifiedAtMs = read.atMs - this.context.historyLagMs;
+    this.#keepMarkRecent(read);
+  }
+}

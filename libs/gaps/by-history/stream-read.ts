@@ -1,0 +1,44 @@
+import type { Span } from '../../market/time.js';
+import type { Position } from '../position.js';
+import { HistoryRead } from './history-read.js';
+
+/** There are several anchors, as any one record can be stamped wrongly. */
+const ANCHORS = 5;
+
+/**
+ * A subscriber's read of history, with the results of comparing its rows with the records that the stream remembers.
+ */
+export class StreamRead extends HistoryRead {
+  /** The time of its latest row that the mark had passed already. */
+  verifiedMs = -Infinity;
+  /** The time of its latest row that the stream did not remember. */
+  newMs = -Infinity;
+  /** The time of its earliest row that is known not to have been pushed. */
+  unpushedMs = Infinity;
+  /** When the last of its rows arrived as a push, counting only pushes that surely followed the subscription. */
+  freshPushUptimeMs = -Infinity;
+  holdsPush = false;
+  /** Whether it reaches the records that are followed by their ids. */
+  holdsFollowedId = false;
+  /** Whether rows were left out because they may be another market's. */
+  isInDoubt = false;
+  /** Its newest few records, oldest first: the anchors of the next mark. */
+  readonly newest: Position[] = [];
+
+  constructor(
+    span: Span,
+    sought: readonly Position[],
+    readonly atUptimeMs: number,
+    readonly atMs: number,
+    /** Whether the read only tests a history that has seemed to be another market's. */
+    readonly isProbe: boolean,
+  ) {
+    super(span, sought);
+  }
+
+  offerAnchor(record: Position): void {
+    if (record.timeMs < (this.newest.at(-ANCHORS)?.timeMs ?? 0)) return;
+    this.newest.push(record);
+    this.newest.sort((a, b) => a.timeMs - b.timeMs).splice(0, this.newest.length - ANCHORS);
+  }
+}

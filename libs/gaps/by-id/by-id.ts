@@ -1,0 +1,222 @@
+import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
+import { SEVERAL_ROWS } from '../by-history/history-read.js';
+import type { StreamRead } from '../by-history/stream-read.js';
+import type { Checkpoint, TrackedGap } from '../checkpoints/checkpoint.js';
+import type { GapList, TrackerContext } from '../gap-list.js';
+import { compareIds, effectiveTime, isNumericId, type NumberedPosition, type Row, stepId } from '../position.js';
+import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
+import { Holes } from './holes.js';
+
+/**
+ * How a record's id relates to the ids that have been followed.
+ * - `ahead`: it is higher than the last id.
+ * - `missing`: it lies in a hole.
+ * - `followed`: it has been published already.
+ * - `foreign`: it is no number, or belongs to an earlier series of ids.
+ * - `irregular`: it is too far ahead to have been counted up to, or it is an old id on the newest record.
+ */
+export type IdKind = 'ahead' | 'missing' | 'followed' | 'foreign' | 'irregular';
+
+/**
+ * Why a stream stops following ids: history does not confirm them, they have jumped or restarted, or they keep
+ * skipping.
+ */
+export type IdFailure = 'unconfirmed' | 'irregular' | 'not-consecutive';
+
+/** If two neighbours in history differ by more than this, the ids between them were never used. */
+const LONGEST_SKIP = 1000n;
+/** No market trades faster than this, so an id that would need it to is a stray. */
+const MOST_TRADES_PER_MS = 100;
+
+/**
+ * Continuity by id. Each record's id is one more than the last, so the ids are the evidence: a hole in them is a gap,
+ * and it is filled when its ids have come. It exists only while a stream's ids are followed.
+ */
+export class ContinuityById {
+  readonly holes: Holes;
+  /**
+   * The uptime of the last subscription. It is cleared once a push or a read shows that no id is missing at the end.
+   */
+  unconfirmedSinceMs: number | undefined;
+  /** When the position last moved. */
+  advancedAtMs: number;
+  /** Counts the holes whose ids history lacks although it holds the record before them. Such ids were never used. */
+  #unusedHoles = 0;
+
+  constructor(
+    private readonly state: Checkpoint,
+    private readonly gaps: GapList,
+    private readonly context: TrackerContext,
+  ) {
+    this.holes = new Holes(state, gaps, context.clock);
+    this.advancedAtMs = context.clock.ours.uptimeMs();
+  }
+
+  get #position(): NumberedPosition {
+    return this.state.position as NumberedPosition;
+  }
+
+  /** Whether there is a break that has not ended, and the first id that it lacked has since been published. */
+  get hasBreakBegunToFill(): boolean {
+    const firstId = this.gaps.currentBreak?.firstId;
+    return firstId !== undefined && BigInt(this.#position.id) >= BigInt(firstId);
+  }
+
+  /** How far back a read must go, in time and in rows, to hold the record before the first missing id. */
+  get readDepth(): { fromMs: number; rows: number } {
+    const position = this.#position;
+    const holes = this.holes.all.flatMap((gap) => gap.holes ?? []);
+    return {
+      fromMs: 1 + Math.min(effectiveTime(position), ...holes.map(({ fromMs }) => fromMs)),
+      rows: Math.max(0, ...holes.map(({ firstId }) => Number(BigInt(position.id) - BigInt(firstId)))),
+    };
+  }
+
+  classify({ id, timeMs }: Row, isPushed: boolean): IdKind {
+    const { seriesFromMs, firstId = '0' } = this.state;
+    if (!isNumericId(id) || (!isPushed && timeMs !== undefined && timeMs <= seriesFromMs)) return 'foreign';
+    const number = BigInt(id);
+    const aheadBy = Number(number - BigInt(this.#position.id));
+    const elapsedMs = Math.max(0, (timeMs ?? this.context.clock.latestMs()) - effectiveTime(this.#position));
+    if (aheadBy > 0) return aheadBy > MOST_TRADES_PER_MS * (elapsedMs + UNKNOWN_SKEW_MS) ? 'irregular' : 'ahead';
+    if (this.holes.has(id)) return 'missing';
+    if (timeMs !== undefined && this.#isNewest(timeMs)) return 'irregular';
+    return number >= BigInt(firstId) ? 'followed' : 'foreign';
+  }
+
+  /** Notes the time of a record that was `ahead` or `missing`. */
+  takeTime(timeMs: number | undefined, nowMs: number): void {
+    const { state } = this;
+    const { clock } = this.context;
+    if (timeMs === undefined) return;
+    state.newestMs = Math.max(state.newestMs, timeMs);
+    if (clock.isAhead(timeMs, nowMs) && clock.leadMs !== undefined) return;
+    state.newestBelievedMs = Math.max(state.newestBelievedMs ?? 0, timeMs);
+  }
+
+  /**
+   * Whether a time is later than that of every followed record. Records that were stamped ahead of the venue's clock
+   * are left out, or one of them would hide a restart of the ids.
+   */
+  #isNewest(timeMs: number): boolean {
+    const { newestMs, newestBelievedMs = newestMs } = this.state;
+    const { clock } = this.context;
+    if (timeMs >= newestMs) return timeMs > newestMs;
+    return timeMs > newestBelievedMs && !clock.isAhead(timeMs, clock.ours.nowMs());
+  }
+
+  isAfterPosition(id: string | undefined): boolean {
+    return isNumericId(id) && BigInt(id) > BigInt(this.#position.id);
+  }
+
+  /**
+   * Moves the position to a record that is `ahead`. Any ids that it skips become a hole, or the end of the current
+   * break.
+   */
+  advance(next: NumberedPosition, reason: string): void {
+    const before = this.#position;
+    const firstId = stepId(before.id, 1n);
+    if (next.id !== firstId) {
+      const { currentBreak } = this.gaps;
+      if (currentBreak?.firstId === firstId) this.holes.endBreak(currentBreak, before, next);
+      else {
+        this.fillBreak();
+        this.holes.open(before, next, currentBreak?.reason ?? reason);
+      }
+    }
+    this.state.position = next;
+    this.advancedAtMs = this.context.clock.ours.uptimeMs();
+  }
+
+  openBreak(reason: string): void {
+    const before = this.#position;
+    this.gaps.open({ fromMs: effectiveTime(before), firstId: stepId(before.id, 1n), before, reason });
+  }
+
+  /** Ends the current break in ids, if there is one, as filled up to the position. */
+  fillBreak(): void {
+    const { currentBreak } = this.gaps;
+    if (currentBreak?.firstId === undefined) return;
+    if (this.hasBreakBegunToFill) currentBreak.lastId = this.#position.id;
+    currentBreak.untilMs = Math.max(currentBreak.fromMs, this.#position.timeMs);
+    this.gaps.fill(currentBreak);
+  }
+
+  /** Records that no id was missing after the position at this time on our clock, which fills the current break. */
+  confirm(atMs: number): void {
+    this.state.verifiedAtMs = atMs;
+    if (this.unconfirmedSinceMs === undefined) return;
+    this.unconfirmedSinceMs = undefined;
+    this.fillBreak();
+  }
+
+  /** Checks a page of history for ids that skip, jump or are used again. Unlike pushes, a page has no rows missing. */
+  inspect(rows: readonly Row[]): IdFailure | undefined {
+    const ofSeries = rows.filter(({ id, timeMs = Infinity }) => isNumericId(id) && timeMs > this.state.seriesFromMs);
+    const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareIds);
+    const skips = ids.map((id, at) => id - (ids[at - 1] ?? id)).filter((step) => step > 1n);
+    if (skips.length >= SEVERAL_ROWS) return 'not-consecutive';
+    const known = [this.#position, ...this.state.gaps.flatMap(({ before, firstId }) => (firstId && before) || [])];
+    const timesById = new Map(known.map(({ id, timeMs }) => [id, timeMs]));
+    const isReused = ({ id, timeMs = 0 }: Row): boolean =>
+      timeMs > (timesById.get(id) ?? Infinity) + SAME_TRADE_WITHIN_MS;
+    const hasJump = skips.some((skip) => skip > LONGEST_SKIP) || this.#hasLateRowOfEarlierSeries(rows);
+    return hasJump || ofSeries.some(isReused) ? 'irregular' : undefined;
+  }
+
+  /**
+   * Finds a row of the earlier series that is stamped late. Its time is of this series, but its id follows its
+   * neighbour's.
+   */
+  #hasLateRowOfEarlierSeries(rows: readonly Row[]): boolean {
+    const isEarlier = ({ timeMs = Infinity }: Row): boolean => timeMs <= this.state.seriesFromMs;
+    const followsOn = (row: Row, other: Row | undefined): boolean =>
+      other !== undefined && isEarlier(other) && isNumericId(other.id) && row.id === stepId(other.id, 1n);
+    return rows.some(
+      (row, at) =>
+        !isEarlier(row) &&
+        (followsOn(row, rows[at - 1]) || followsOn(row, rows[at + 1])) &&
+        this.isAfterPosition(row.id),
+    );
+  }
+
+  /**
+   * Gives up the holes that the finished read could not fill, and decides whether ids are missing after the position.
+   */
+  endRead(read: StreamRead): IdFailure | undefined {
+    const { state, gaps } = this;
+    const { historyLagMs } = this.context;
+    for (const gap of this.holes.all) {
+      if (!gaps.countRead(gap, read.atUptimeMs)) continue;
+      if (this.holes.endsAtStray(gap)) return 'irregular';
+      if (gap.before && read.holds(gap.before) && ++this.#unusedHoles >= SEVERAL_ROWS) return 'not-consecutive';
+      this.holes.giveUp(gap, read.rows === 0);
+    }
+    const { currentBreak } = gaps;
+    const isLastRead = currentBreak !== undefined && gaps.countRead(currentBreak, read.atUptimeMs);
+    // History trails the stream, so an earlier read cannot show that nothing follows the position.
+    if (read.atUptimeMs < (this.unconfirmedSinceMs ?? -Infinity) + historyLagMs) return undefined;
+    if (this.advancedAtMs >= read.atUptimeMs || read.holds(this.#position)) this.confirm(read.atMs - historyLagMs);
+    else if (read.rows > 0 && read.atUptimeMs >= this.advancedAtMs + historyLagMs) return 'unconfirmed';
+    else if (!currentBreak) this.unconfirmedSinceMs = undefined;
+    // History that was empty before the break can still fill it by time.
+    else if (isLastRead && !currentBreak.isLost && state.mark.emptyAtMs !== undefined) return 'unconfirmed';
+    else if (isLastRead && !currentBreak.isLost) this.giveUp(currentBreak);
+    if (read.rows === 0 && gaps.unresolved.length === 0) state.verifiedAtMs = read.atMs;
+    if (read.rows === 0 && state.gaps.length === 0) state.mark.emptyAtMs = read.atMs;
+    return undefined;
+  }
+
+  /**
+   * Ends a gap without evidence. A break from which no id has come is reported lost up to now, and stays on the list so
+   * that the next record can give it a last id.
+   */
+  giveUp(gap: TrackedGap): void {
+    if (gap.holes) this.holes.giveUp(gap, true);
+    else if (this.hasBreakBegunToFill) this.confirm(this.state.verifiedAtMs ?? this.state.sinceMs);
+    else {
+      gap.isLost = true;
+      this.gaps.announce({ ...gap, untilMs: Math.max(gap.fromMs, this.context.clock.latestMs()) }, 'lost');
+    }
+  }
+}
