@@ -35,7 +35,7 @@ export function compareByTimeAndId(a: PricePoint, b: PricePoint): number {
   return a.tradedAtMs - b.tradedAtMs || compareIds(a.tradeId, b.tradeId);
 }
 
-/** Builds the bar of one minute from its ticks, which may be added in any order. The caller must drop duplicates. */
+/** Builds the bar of one minute from its ticks, which may be added in any order. The caller must drop repeats. */
 export class BarBuilder {
   #high: bigint;
   #low: bigint;

@@ -27,7 +27,7 @@ export interface ProtocolServer extends ClientHandler {
 export interface Delivery {
   /** With false, nothing is pushed, as if every client had been disconnected at the time. */
   readonly push?: boolean;
-  /** With false, history is left unchanged. Tests use this to push a duplicate, or to push out of order. */
+  /** With false, history is left unchanged. Tests use this to push a repeat, or to push out of order. */
   readonly record?: boolean;
 }
 

@@ -1,8 +1,8 @@
 // Checks whether records have reached their tables. Commands that publish records use it to confirm the result.
 import { toTrade } from '../../market/bar.js';
 import { fits } from '../../market/decimal.js';
-import { describeConflict, hasSameValues } from '../../market/duplicates.js';
 import type { DeadLetter, Gap, Tick } from '../../market/records/trades.js';
+import { describeConflict, hasSameValues } from '../../market/repeats.js';
 import { isoTime, type Span, widen } from '../../market/time.js';
 import { type Market, marketKey, type Topic } from '../../market/topics.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';

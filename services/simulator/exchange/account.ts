@@ -66,7 +66,7 @@ export class Account {
     this.ordersById = new Lagged(() => new Map<string, Order>(), lag);
   }
 
-  /** Ignores a duplicate. The order id is compared too, because the two sides of a self-trade share a fill id. */
+  /** Ignores a repeat. The order id is compared too, because the two sides of a self-trade share a fill id. */
   recordFill(fill: Fill): void {
     const sameTime = this.recordedFills.current.between(fill.timeMs, fill.timeMs);
     if (sameTime.some(({ id, orderId }) => id === fill.id && orderId === fill.orderId)) return;

@@ -89,7 +89,7 @@ export class Instrument {
     return recorded;
   }
 
-  /** Prepares a trade that is pushed but not recorded. A duplicate gets the same `move` as its original. */
+  /** Prepares a trade that is pushed but not recorded. A repeat gets the same `move` as its original. */
   withoutRecording(trade: Trade): RecordedTrade {
     return withMove(trade, this.state.current.trades.find(trade)?.move ?? 0);
   }

@@ -1,6 +1,6 @@
 import { BarBuilder, differingFields, type MinuteBar, type Trade } from '../../../libs/market/bar.js';
 import { fromUnits } from '../../../libs/market/decimal.js';
-import { findMatchingTrade, type StoredTrade } from '../../../libs/market/duplicates.js';
+import { findMatchingTrade, type StoredTrade } from '../../../libs/market/repeats.js';
 import { isoTime, minuteOf } from '../../../libs/market/time.js';
 import { type DeadLetterInput, EXPIRED_MINUTE } from '../../../libs/market/validation/dead-letter.js';
 import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../libs/market/validation/tick.js';

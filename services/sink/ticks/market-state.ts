@@ -1,5 +1,5 @@
 import { BarBuilder, type Trade } from '../../../libs/market/bar.js';
-import { hasSameValues } from '../../../libs/market/duplicates.js';
+import { hasSameValues } from '../../../libs/market/repeats.js';
 import { MINUTE_MS, minuteOf } from '../../../libs/market/time.js';
 import { SAME_TRADE_WITHIN_MS } from '../../../libs/market/validation/tick.js';
 import type { StoredTicksEnd } from '../../../libs/questdb/queries/ticks/stored-ticks.js';

@@ -1,5 +1,5 @@
 import type { Trade } from '../../../libs/market/bar.js';
-import { findMatchingTrade, type StoredTrade } from '../../../libs/market/duplicates.js';
+import { findMatchingTrade, type StoredTrade } from '../../../libs/market/repeats.js';
 import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../libs/market/validation/tick.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 

@@ -1,11 +1,6 @@
 import type { Trade } from '../../../libs/market/bar.js';
-import {
-  describeConflict,
-  findMatchingTrade,
-  hasSameValues,
-  type StoredTrade,
-} from '../../../libs/market/duplicates.js';
 import type { Tick } from '../../../libs/market/records/trades.js';
+import { describeConflict, findMatchingTrade, hasSameValues, type StoredTrade } from '../../../libs/market/repeats.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
 import type { Database } from '../../../libs/questdb/client/database.js';

@@ -1,7 +1,7 @@
-// Reads stored ticks, chiefly so that the sink can tell whether an incoming tick is a duplicate.
+// Reads stored ticks, chiefly so that the sink can tell whether an incoming tick is a repeat.
 import type { Trade } from '../../../market/bar.js';
 import { toUnits } from '../../../market/decimal.js';
-import { findMatchingTrade, type StoredTrade } from '../../../market/duplicates.js';
+import { findMatchingTrade, type StoredTrade } from '../../../market/repeats.js';
 import { HOUR_MS, type Span } from '../../../market/time.js';
 import { type Market, marketKey } from '../../../market/topics.js';
 import { CLOCK_LEAD_MS, SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../market/validation/tick.js';
@@ -22,7 +22,7 @@ import { TICKS } from '../../schema/tables.js';
 import { readEdgeMs } from '../oldest-and-newest.js';
 import { isWorthScanning, MAX_JOIN_DISTANCE_MS } from './time-conditions.js';
 
-/** Where a market's stored ticks end. A tick that is later than this cannot be a duplicate of a stored one. */
+/** Where a market's stored ticks end. A tick that is later than this cannot be a repeat of a stored one. */
 export interface StoredTicksEnd {
   /** No tick is stored at this time or later, other than in `aheadMinutes`. */
   readonly emptyFromMs: number;
@@ -77,7 +77,7 @@ export async function readStoredTicksEnds(
   return ends;
 }
 
-/** Maps each tick that duplicates or conflicts with a stored trade to that trade. New ticks are left out. */
+/** Maps each tick that repeats or conflicts with a stored trade to that trade. New ticks are left out. */
 export async function findStoredTrades(database: Database, ticks: readonly Trade[]): Promise<Map<Trade, StoredTrade>> {
   const found = new Map<Trade, StoredTrade>();
   const near = ({ tradedAtMs }: Trade): Span => ({

@@ -1,4 +1,4 @@
-// Decides whether a tick is new, a duplicate of a stored trade, or in conflict with one. A conflict has the id of a
+// Decides whether a tick is new, a repeat of a stored trade, or in conflict with one. A conflict has the id of a
 // stored trade and nearly its time, but another price or quantity.
 import type { Trade } from './bar.js';
 import { fromUnits } from './decimal.js';
@@ -13,7 +13,7 @@ export function hasSameValues(tick: StoredTrade, stored: StoredTrade): boolean {
 }
 
 /**
- * Of the stored trades with the tick's id, returns the one that the tick duplicates or conflicts with, or undefined if
+ * Of the stored trades with the tick's id, returns the one that the tick repeats or conflicts with, or undefined if
  * the tick is new. If two are close enough in time, it prefers the one with the same values, and then the earlier.
  */
 export function findMatchingTrade(
