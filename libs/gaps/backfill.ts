@@ -49,7 +49,7 @@ export class Backfill {
   get notOfferedUntilMs(): number | undefined {
     const { read, asked } = this;
     const isWhole = read.isUncutFrom(asked.fromMs) && this.#spans.every((span) => this.#joinsOn(span));
-    return isWhole ? undefined : Math.min(read.wholeFromMs, asked.untilMs);
+    return isWhole ? undefined : Math.min(read.completeFromMs, asked.untilMs);
   }
 
   /**
@@ -70,7 +70,7 @@ export class Backfill {
   }
 
   /**
-   * It is unknown which record of the span's first millisecond came last before the break, so the read must hold all.
+   * Several stored records may share the span's start time. Any may have been the last, so the read must hold them all.
    */
   #joinsOn({ row, anchors }: AnchoredSpan): boolean {
     if (anchors.length > 0) return anchors.every((anchor) => this.read.joinsOnTo(anchor));

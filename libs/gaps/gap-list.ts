@@ -1,7 +1,7 @@
 import type { Gap } from '../market/records/trades.js';
 import type { MemoryUse } from './by-history/recent-records.js';
 import type { Checkpoint, TrackedGap } from './checkpoints/checkpoint.js';
-import { gapKey, WITHDRAWN } from './ledger/rows.js';
+import { gapKey, SUPERSEDED } from './ledger/rows.js';
 import type { VenueClock } from './venue-clock.js';
 
 /** The settings and the clock that a stream's gap rules need, and the callbacks through which they report. */
@@ -36,8 +36,8 @@ export class GapList {
     private readonly context: TrackerContext,
   ) {}
 
-  /** The break that has not ended yet. */
-  get currentBreak(): TrackedGap | undefined {
+  /** The gap that has no end yet. A gap in ids stays open-ended after a resubscription, until the next id is known. */
+  get openEndedGap(): TrackedGap | undefined {
     return this.state.gaps.find(({ untilMs }) => untilMs === undefined);
   }
 
@@ -86,8 +86,8 @@ export class GapList {
     this.announce(gap, 'filled', this.#coverage(gap));
   }
 
-  /** Stops work on a gap that is lost up to this time. */
-  abandon(gap: TrackedGap, untilMs: number = gap.untilMs ?? gap.fromMs): void {
+  /** Removes a gap that is lost up to this time, so that it is not tried again. */
+  dropAsLost(gap: TrackedGap, untilMs: number = gap.untilMs ?? gap.fromMs): void {
     this.remove(gap);
     this.restartVerifiedAfter(untilMs);
   }
@@ -101,9 +101,9 @@ export class GapList {
   }
 
   /** Takes back what the ledger has been told of a gap, because another gap now names the same stretch. */
-  withdraw(gap: TrackedGap): void {
+  supersede(gap: TrackedGap): void {
     if (gap.isSilent && !(gap.isLost && gap.holes)) return;
-    this.announce({ ...gap, untilMs: gap.untilMs ?? gap.fromMs, reason: WITHDRAWN }, 'filled');
+    this.announce({ ...gap, untilMs: gap.untilMs ?? gap.fromMs, reason: SUPERSEDED }, 'filled');
   }
 
   /**

@@ -77,7 +77,7 @@ export class GapTracker {
    * Every record before this time on our clock is published, named as lost, or in a stretch that is counted as
    * unverified.
    */
-  get verifiedUntilMs(): number | undefined {
+  get accountedUntilOurMs(): number | undefined {
     const { verifiedAtMs } = this.state;
     return verifiedAtMs && Math.min(verifiedAtMs, ...this.#gaps.unresolved.map(({ openedAtMs }) => openedAtMs));
   }
@@ -113,9 +113,9 @@ export class GapTracker {
   /** Opens a break, because records may be missed from now on. */
   interrupt(reason: string): void {
     this.#stopFlow();
-    const { currentBreak } = this.#gaps;
-    if (currentBreak?.isSilent) this.#history.spans.open(reason, false, currentBreak.before);
-    else if (currentBreak) this.#gaps.attempts.delete(Object.assign(currentBreak, { isLost: false }));
+    const { openEndedGap } = this.#gaps;
+    if (openEndedGap?.isSilent) this.#history.spans.open(reason, false, openEndedGap.before);
+    else if (openEndedGap) this.#gaps.attempts.delete(Object.assign(openEndedGap, { isLost: false }));
     else if (this.#ids) this.#ids.openBreak(reason);
     else this.#history.spans.open(reason, false);
   }
@@ -123,30 +123,31 @@ export class GapTracker {
   /** The venue has confirmed a subscription, and any snapshot has been taken. */
   resume(): void {
     const { state } = this;
-    const { currentBreak } = this.#gaps;
+    const { openEndedGap } = this.#gaps;
     this.#version++;
     this.#isLive = this.#mayReplay = true;
     state.candlesFromMs ??= minuteOf(this.context.clock.ours.nowMs()) + MINUTE_MS;
     if (this.#ids) this.#ids.unconfirmedSinceMs = this.context.clock.ours.uptimeMs();
-    if (currentBreak && currentBreak.firstId === undefined) {
-      // If the snapshot has brought the first ids, the span ends with those, and the rest of the break is one in ids.
-      this.#history.spans.end(currentBreak, this.#ids && state.position?.timeMs);
-      if (!currentBreak.isSilent) this.#ids?.openBreak(currentBreak.reason);
+    if (openEndedGap && openEndedGap.firstId === undefined) {
+      // If the snapshot has started the following of ids, the span ends at the snapshot's last trade, and a gap in ids
+      // covers the time after it.
+      this.#history.spans.end(openEndedGap, this.#ids && state.position?.timeMs);
+      if (!openEndedGap.isSilent) this.#ids?.openBreak(openEndedGap.reason);
     }
     for (const gap of state.gaps) if (!this.#gaps.attempts.has(gap)) this.#gaps.beginAttempt(gap);
     for (const gap of this.#hasHistory ? [] : state.gaps) {
-      this.#gaps.abandon(gap);
+      this.#gaps.dropAsLost(gap);
       this.#gaps.announce(gap, 'lost');
     }
   }
 
   /** Ends a stream that is no longer listed or wanted. Its open gaps are lost, but are tried again if it comes back. */
   retire(): void {
-    const hadUnreadEnd = this.#isLive && this.#hasHistory && !this.#gaps.currentBreak;
+    const hasUnverifiedTail = this.#isLive && this.#hasHistory && !this.#gaps.openEndedGap;
     this.#stopFlow();
-    if (hadUnreadEnd && !this.#ids) this.context.onUnverified();
-    else if (hadUnreadEnd && this.#ids?.unconfirmedSinceMs !== undefined) this.#ids.openBreak('restart');
-    for (const gap of this.#gaps.unresolved) this.#giveUp(gap);
+    if (hasUnverifiedTail && !this.#ids) this.context.onUnverified();
+    else if (hasUnverifiedTail && this.#ids?.unconfirmedSinceMs !== undefined) this.#ids.openBreak('restart');
+    for (const gap of this.#gaps.unresolved) this.#reportLost(gap);
     this.state.retired = true;
     this.dispose();
   }
@@ -154,7 +155,7 @@ export class GapTracker {
   /** The symbol has been renamed, and the stream of the new name has taken the gaps over. */
   handOver(successor: GapTracker): void {
     successor.#history.inherit(this.#history);
-    for (const gap of this.state.gaps.splice(0)) this.#gaps.withdraw(gap);
+    for (const gap of this.state.gaps.splice(0)) this.#gaps.supersede(gap);
     this.#isLive = false;
     this.state.handle = undefined;
     this.retire();
@@ -185,8 +186,8 @@ export class GapTracker {
 
   /** Whether a row of a snapshot, or of history, has yet to be published. */
   isNew(row: Row): boolean {
-    const kind = this.#ids?.classify(row, false) ?? 'foreign';
-    if (kind !== 'foreign') return kind !== 'followed';
+    const kind = this.#ids?.classify(row, false) ?? 'outside-series';
+    if (kind !== 'outside-series') return kind !== 'published';
     // Its time may be what is wrong, so a row with an id that is still awaited is published all the same.
     if (this.#ids?.holes.has(row.id)) return true;
     return (this.#needsHistory || this.#ids?.isAfterPosition(row.id) === true) && this.#history.isNew(row);
@@ -228,11 +229,11 @@ export class GapTracker {
   nextRead(): { dueAtMs: number; isForGap: boolean; urgency: number } | undefined {
     if (!this.#isLive || !this.#hasHistory) return undefined;
     const [schedule, ids, gaps] = [this.#schedule, this.#ids, this.#gaps];
-    const isSilenceEnough = ids && !this.state.gaps.some(({ isLost }) => isLost);
-    const timesMs = [isSilenceEnough ? schedule.forSilence(ids.advancedAtMs) : schedule.forVerification()];
-    if (ids?.unconfirmedSinceMs !== undefined && !gaps.currentBreak?.isLost) {
+    const readsOnlyWhenQuiet = ids && !this.state.gaps.some(({ isLost }) => isLost);
+    const timesMs = [readsOnlyWhenQuiet ? schedule.forQuietMarket(ids.advancedAtMs) : schedule.forVerification()];
+    if (ids?.unconfirmedSinceMs !== undefined && !gaps.openEndedGap?.isLost) {
       timesMs.push(
-        schedule.forConfirmation(ids.unconfirmedSinceMs, gaps.currentBreak && gaps.attempts.get(gaps.currentBreak)),
+        schedule.forConfirmation(ids.unconfirmedSinceMs, gaps.openEndedGap && gaps.attempts.get(gaps.openEndedGap)),
       );
     }
     for (const gap of gaps.unresolved) {
@@ -256,7 +257,8 @@ export class GapTracker {
   }
 
   /**
-   * Returns false if the page must be ignored. Otherwise the caller publishes each row that `isNew`, and passes on all.
+   * Returns false if the page must be ignored. Otherwise the caller publishes each row for which `isNew` is true, and
+   * calls `takeRow` for every row.
    */
   takePage(page: Page): boolean {
     if (this.#read) this.#stopFollowingIds(this.#ids?.inspect(page.items));
@@ -272,10 +274,10 @@ export class GapTracker {
     if (!read) return;
     this.#version++;
     const isConfirmed = this.#ids?.unconfirmedSinceMs === undefined;
-    const kind = this.#takeById(row, false, 'stalled', read.atMs) ?? 'foreign';
-    if (kind !== 'foreign') {
+    const kind = this.#takeById(row, false, 'stalled', read.atMs) ?? 'outside-series';
+    if (kind !== 'outside-series') {
       read.holdsFollowedId = true;
-      if (kind !== 'followed') this.#schedule.countNewRow();
+      if (kind !== 'published') this.#schedule.countNewRow();
       if (kind === 'ahead' && isConfirmed) this.unpushed.add(row);
     } else if (this.#read && this.#needsHistory) {
       if (this.#history.isNew(row)) this.#schedule.countNewRow();
@@ -290,7 +292,7 @@ export class GapTracker {
     this.#version++;
     this.#read = undefined;
     this.state.history ??= 'answers';
-    this.#schedule.succeed(this.#ids ? undefined : read.keptRows);
+    this.#schedule.succeed(this.#ids ? undefined : read.historyCapacity);
     if (this.#needsHistory) this.#history.endRead(read);
     this.#stopFollowingIds(this.#ids?.endRead(read));
   }
@@ -303,7 +305,7 @@ export class GapTracker {
       const attempt = this.#gaps.attempts.get(gap);
       if (!attempt) continue;
       const failingMs = this.context.clock.ours.uptimeMs() - Math.max(failingSinceMs, attempt.sinceUptimeMs);
-      if (hasNoHistory || failingMs >= FAILING_BEFORE_LOST_MS) this.#giveUp(gap);
+      if (hasNoHistory || failingMs >= FAILING_BEFORE_LOST_MS) this.#reportLost(gap);
     }
   }
 
@@ -322,13 +324,13 @@ export class GapTracker {
     this.#version++;
     this.#isLive = false;
     this.#read = undefined;
-    if (this.#ids?.hasBreakBegunToFill) this.#ids.fillBreak();
+    if (this.#ids?.hasFirstMissingIdArrived) this.#ids.fillBreak();
   }
 
-  #giveUp(gap: TrackedGap): void {
+  #reportLost(gap: TrackedGap): void {
     this.#version++;
-    if (gap.firstId === undefined) this.#history.spans.giveUp(gap);
-    else this.#ids?.giveUp(gap);
+    if (gap.firstId === undefined) this.#history.spans.reportLost(gap);
+    else this.#ids?.reportLost(gap);
   }
 
   /** Follows a record by its id. Returns undefined if ids are not followed, or if this record's id ends that. */
@@ -342,7 +344,7 @@ export class GapTracker {
       this.#stopFollowingIds(kind);
       return undefined;
     }
-    if (kind === 'followed' || kind === 'foreign') return kind;
+    if (kind === 'published' || kind === 'outside-series') return kind;
     if (kind === 'ahead') ids.advance({ id, ...this.#timeOf(row, nowMs) }, reason);
     else ids.holes.recover(id, timeMs);
     if (!this.#needsHistory) state.mark.emptyAtMs = undefined;
@@ -359,10 +361,11 @@ export class GapTracker {
     if (!this.#hasHistory) state.position = this.#timeOf(row, nowMs);
     if (!this.#hasHistory || !this.#history.isNew(row)) return false;
     const position = { id, key: keyOf(row), ...this.#timeOf(row, nowMs) };
-    // Once ids have been left, it takes a push that follows the last record to trust them again.
+    // After ids have been given up, they are followed again only when a live push has the previous record's id plus
+    // one.
     const isNext = isLive && isNumericId(before?.id) && id === stepId(before.id, 1n);
     const startsSeries = this.#mayFollowIds && isNumericId(id) && (!before || isNext);
-    if (startsSeries && !this.#gaps.currentBreak) this.#verifyUpToNow('first-start', true, before);
+    if (startsSeries && !this.#gaps.openEndedGap) this.#openSpanUntilNow('first-start', true, before);
     this.#history.takePush(position.key, position.timeMs, isLive ? Math.max(0, nowMs - pushedAtMs) : undefined);
     if (timeMs === undefined) return false;
     state.newestMs = Math.max(state.newestMs, timeMs);
@@ -405,13 +408,13 @@ export class GapTracker {
     state.firstId = this.#ids = undefined;
     this.dispose();
     this.#history = new ContinuityByHistory(state, this.#gaps, this.context);
-    this.#verifyUpToNow(first?.reason ?? 'ids-skipped', !first, before);
-    for (const gap of inIds) this.#gaps.withdraw(gap);
+    this.#openSpanUntilNow(first?.reason ?? 'ids-skipped', !first, before);
+    for (const gap of inIds) this.#gaps.supersede(gap);
   }
 
-  #verifyUpToNow(reason: string, isSilent: boolean, before: Position | undefined): void {
-    if (!this.#gaps.currentBreak) this.#history.spans.open(reason, isSilent, before);
-    const { currentBreak } = this.#gaps;
-    if (currentBreak && this.#isLive) this.#history.spans.end(currentBreak);
+  #openSpanUntilNow(reason: string, isSilent: boolean, before: Position | undefined): void {
+    if (!this.#gaps.openEndedGap) this.#history.spans.open(reason, isSilent, before);
+    const { openEndedGap } = this.#gaps;
+    if (openEndedGap && this.#isLive) this.#history.spans.end(openEndedGap);
   }
 }

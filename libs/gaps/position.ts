@@ -29,7 +29,7 @@ export function isNumericId(id: string | undefined): id is string {
   return id !== undefined && NUMERIC_ID.test(id);
 }
 
-export function compareIds(a: bigint, b: bigint): number {
+export function compareBigInts(a: bigint, b: bigint): number {
   return a === b ? 0 : a < b ? -1 : 1;
 }
 

@@ -17,7 +17,7 @@ export class ReadSchedule {
   #retryAtMs = 0;
   /** Records that have come since the last read began, by push or in that read. */
   #newRecords = 0;
-  #keptRows = Infinity;
+  #historyCapacity = Infinity;
   #pushes = 0;
   #pushedAtMs = -Infinity;
   #countedSinceMs: number;
@@ -56,9 +56,9 @@ export class ReadSchedule {
     this.#newRecords = 0;
   }
 
-  /** @param keptRows How many rows history has, if the read showed that it has no more. */
-  succeed(keptRows: number | undefined): void {
-    this.#keptRows = keptRows ?? Infinity;
+  /** @param historyCapacity How many rows history has, if the read showed that it has no more. */
+  succeed(historyCapacity: number | undefined): void {
+    this.#historyCapacity = historyCapacity ?? Infinity;
     this.#failures = this.#retryAtMs = 0;
     this.#failingSinceMs = undefined;
   }
@@ -90,12 +90,13 @@ export class ReadSchedule {
     const suspectAtMs = this.#pushedAtMs + Math.max(SUSPECT_SILENCE_MS, SUSPECT_MISSING_PUSHES / this.#pushesPerMs);
     const isSuspect = suspectAtMs > this.#readAtMs && suspectAtMs <= this.#nowMs;
     const isPressing =
-      this.#keptRows < Infinity && (isSuspect || Math.max(this.#newRecords, this.urgency) >= this.#keptRows / 2);
+      this.#historyCapacity < Infinity &&
+      (isSuspect || Math.max(this.#newRecords, this.urgency) >= this.#historyCapacity / 2);
     return this.#at(this.#readAtMs + Math.min(this.context.readIntervalMs, isPressing ? SHORTEST_PAUSE_MS : Infinity));
   }
 
   /** Where ids are followed, the next push shows any gap, so history is read only when no push comes. */
-  forSilence(sinceMs: number): number {
+  forQuietMarket(sinceMs: number): number {
     return this.#at(Math.max(sinceMs, this.#readAtMs) + this.context.readIntervalMs);
   }
 

@@ -170,7 +170,7 @@ export class Worker {
     if (!process) return;
     process.collectors.stop();
     process.outbox.writeToSpool();
-    for (const { key, text } of process.checkpoints.takeCopies('disk').copies) this.disk.checkpoints.set(key, text);
+    for (const { key, text } of process.checkpoints.serializeDue('disk').copies) this.disk.checkpoints.set(key, text);
     this.#end();
   }
 

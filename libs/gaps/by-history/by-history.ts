@@ -67,8 +67,9 @@ export class ContinuityByHistory {
     const skippedFromMs = timeMs - (sinceLastPushMs ?? 0);
     this.#readAgainFrom(skippedFromMs);
     // A replay may follow the acknowledgement, so the first push after a subscription is never fresh.
-    const isFresh = sinceLastPushMs !== undefined && !this.spans.isAwaitingFirstPush && timeMs >= this.state.newestMs;
-    this.#recent.add(key, { timeMs, push: { timeMs, atUptimeMs, skippedFromMs, isFresh } });
+    const isSurelyAfterSubscribe =
+      sinceLastPushMs !== undefined && !this.spans.isAwaitingFirstPush && timeMs >= this.state.newestMs;
+    this.#recent.add(key, { timeMs, push: { timeMs, atUptimeMs, skippedFromMs, isSurelyAfterSubscribe } });
     if (sinceLastPushMs !== undefined) this.spans.correctEnd(timeMs, atUptimeMs);
   }
 
@@ -116,15 +117,16 @@ export class ContinuityByHistory {
     if (canAnchor) read.offerAnchor({ id, key, timeMs });
     if (!known) {
       const isUnpushed = row.timeMs !== undefined && timeMs > this.#recent.wholeAfterMs && !this.#isAccount;
-      if (isUnpushed) read.unpushedMs = Math.min(read.unpushedMs, timeMs);
-      if (canAnchor) read.newMs = Math.max(read.newMs, timeMs);
+      if (isUnpushed) read.earliestUnpushedRowMs = Math.min(read.earliestUnpushedRowMs, timeMs);
+      if (canAnchor) read.latestNewRowMs = Math.max(read.latestNewRowMs, timeMs);
       this.#recent.add(key, { timeMs, heldBy: read, cannotAnchor: !canAnchor });
       return isUnpushed && !this.spans.findCause(timeMs);
     }
     known.heldBy = read;
     known.cannotAnchor ||= !canAnchor;
-    if (known.isVerified && !known.cannotAnchor) read.verifiedMs = Math.max(read.verifiedMs, timeMs);
-    if (known.push?.isFresh) read.freshPushUptimeMs = Math.max(read.freshPushUptimeMs, known.push.atUptimeMs);
+    if (known.isVerified && !known.cannotAnchor) read.latestVerifiedRowMs = Math.max(read.latestVerifiedRowMs, timeMs);
+    if (known.push?.isSurelyAfterSubscribe)
+      read.freshPushUptimeMs = Math.max(read.freshPushUptimeMs, known.push.atUptimeMs);
     if (known.push) this.#historyBehindMs = Math.max(0, known.timeMs - timeMs);
     return false;
   }
@@ -158,7 +160,10 @@ export class ContinuityByHistory {
     this.#recent.forget(() => true);
   }
 
-  /** History is another market's if it lacks several pushes that are older than `historyLag`, or has never held any. */
+  /**
+   * History is another market's if it holds none of our pushes, and lacks several that are older than `historyLag`. An
+   * empty answer counts too, if history has never matched and one push is that old.
+   */
   #isForeign(read: StreamRead): boolean {
     const isOverdue = ({ atUptimeMs }: Push): boolean => atUptimeMs <= read.atUptimeMs - this.context.historyLagMs;
     if (read.rows === 0) return this.state.history !== 'matches' && this.#recent.pushes.some(isOverdue);
@@ -166,13 +171,15 @@ export class ContinuityByHistory {
   }
 
   #pushesMissingFrom(read: StreamRead): Push[] {
-    // A capped answer can begin in the middle of a millisecond, so a trusted history need not hold all of its first.
-    const fromMs = read.wholeFromAfter(this.state.mark.timeMs) + (this.state.history === 'matches' ? 1 : 0);
+    // A capped answer can begin partway through a millisecond. So once history is known to match our pushes, it is not
+    // expected to hold the pushes of that millisecond.
+    const fromMs =
+      read.completeFromIgnoringEarlyRows(this.state.mark.timeMs) + (this.state.history === 'matches' ? 1 : 0);
     return this.#recent.pushes.filter(({ timeMs }) => timeMs >= fromMs);
   }
 
   #joinsOnByRecord(read: StreamRead): boolean {
-    if (read.verifiedMs > -Infinity && this.#isUncutFrom(read, read.verifiedMs)) return true;
+    if (read.latestVerifiedRowMs > -Infinity && this.#isUncutFrom(read, read.latestVerifiedRowMs)) return true;
     return this.state.mark.anchors.some((anchor) => read.joinsOnTo(anchor));
   }
 
@@ -223,11 +230,11 @@ export class ContinuityByHistory {
   #skipUnreachable(read: StreamRead): void {
     const { state, spans } = this;
     const fromMs = state.verifiedUntilMs ?? state.mark.timeMs;
-    const wholeFromMs = read.wholeFromAfter(state.mark.timeMs);
-    const untilMs = Math.min(wholeFromMs + this.#historyBehindMs, this.context.clock.latestMs() + DAY_MS);
+    const completeFromMs = read.completeFromIgnoringEarlyRows(state.mark.timeMs);
+    const untilMs = Math.min(completeFromMs + this.#historyBehindMs, this.context.clock.latestMs() + DAY_MS);
     const breaks = spans.all.filter(({ isSilent }) => !isSilent);
     for (const span of breaks) span.lostUntilMs = Math.max(span.lostUntilMs ?? 0, untilMs);
-    if (read.unpushedMs <= wholeFromMs && !spans.findCause(untilMs, ({ isSilent }) => !isSilent)) {
+    if (read.earliestUnpushedRowMs <= completeFromMs && !spans.findCause(untilMs, ({ isSilent }) => !isSilent)) {
       const reason = spans.findCause(untilMs)?.reason ?? 'stalled';
       // A row's start is its key in the ledger, so this row must start before the rows that the read has filled.
       const stall = this.gaps.open({ fromMs: Math.min(fromMs, untilMs - 1), reason });
@@ -243,7 +250,8 @@ export class ContinuityByHistory {
     const { state } = this;
     const [oldest, newest] = [read.newest[0], read.newest.at(-1)];
     const isFirst = state.verifiedUntilMs === undefined && state.disclaimedUntilMs === undefined;
-    if (joinsOn && isFirst) state.verifiedFromMs = Math.min(state.verifiedFromMs, state.mark.timeMs, read.wholeFromMs);
+    if (joinsOn && isFirst)
+      state.verifiedFromMs = Math.min(state.verifiedFromMs, state.mark.timeMs, read.completeFromMs);
     if (oldest) state.mark = { anchors: read.newest, timeMs: oldest.timeMs };
     else if (!joinsOn) state.mark = { anchors: [], timeMs: state.verifiedFromMs };
     if (newest && state.firstId === undefined && this.#isAfterPosition(newest, read)) state.position = newest;
@@ -259,12 +267,12 @@ export class ContinuityByHistory {
   }
 
   /**
-   * History may have a clock of its own, so a slightly later row may be the position itself. It counts only if it is
-   * new.
+   * History may stamp the position's own trade up to 5 s later. So a row within those 5 s counts as later only if the
+   * stream had not seen it.
    */
   #isAfterPosition({ timeMs }: Position, read: StreamRead): boolean {
     const { position } = this.state;
-    const slackMs = position?.id === undefined || read.newMs === timeMs ? 0 : SAME_TRADE_WITHIN_MS;
+    const slackMs = position?.id === undefined || read.latestNewRowMs === timeMs ? 0 : SAME_TRADE_WITHIN_MS;
     return !position || timeMs > effectiveTime(position) + slackMs;
   }
 
@@ -280,7 +288,10 @@ export class ContinuityByHistory {
     if (this.#isAccount && (state.position?.timeMs ?? 0) < timeMs) state.position = { timeMs };
   }
 
-  /** A span ends when the mark has reached a record that was pushed after it, or history has had `historyLag`. */
+  /**
+   * Resolves each span if the read holds a push that surely followed the resubscription, or began at least `historyLag`
+   * after it.
+   */
   #resolveSpans(read: StreamRead): void {
     for (const span of this.spans.all) {
       const attempt = this.gaps.attempts.get(span);
@@ -294,7 +305,7 @@ export class ContinuityByHistory {
 
   #endFruitlessRead(read: StreamRead): void {
     for (const span of this.spans.all) {
-      if (this.gaps.countRead(span, read.atUptimeMs) && !span.isLost) this.spans.giveUp(span);
+      if (this.gaps.countRead(span, read.atUptimeMs) && !span.isLost) this.spans.reportLost(span);
     }
   }
 

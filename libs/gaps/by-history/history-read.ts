@@ -8,7 +8,7 @@ export interface Page<Item extends Row = Row> {
   /** A part of the span that the venue is known not to have given in full. */
   readonly unreadable?: Span;
   /** Set if the venue never gives more than so many of the newest rows. */
-  readonly keptRows?: number;
+  readonly historyCapacity?: number;
 }
 
 /** One or two trades can be stamped early, so it takes this many rows to show how far back history reaches. */
@@ -31,10 +31,10 @@ export class HistoryRead {
   newestMs = -Infinity;
   /** Whether it holds a market's very first trade, as far as ids that count from 1 show that. */
   holdsFirstTrade = false;
-  #keptRows: number | undefined;
+  #historyCapacity: number | undefined;
   #oldestMs: number[] = [];
-  #cutUntilMs = -Infinity;
-  #uncutFromMs = -Infinity;
+  #unreadableUntilMs = -Infinity;
+  #earliestJoinableMs = -Infinity;
   readonly #sought: Map<string | undefined, Position[]>;
   readonly #foundAtMs = new Map<Position, number>();
 
@@ -52,22 +52,22 @@ export class HistoryRead {
   }
 
   /** How many rows history keeps, if the answer was limited by their number. */
-  get keptRows(): number | undefined {
-    return this.#keptRows ?? (this.rows > 0 && !this.isUncutFrom(this.span.fromMs) ? this.rows : undefined);
+  get historyCapacity(): number | undefined {
+    return this.#historyCapacity ?? (this.rows > 0 && !this.isUncutFrom(this.span.fromMs) ? this.rows : undefined);
   }
 
   /** The time from which the answer has no rows missing. */
-  get wholeFromMs(): number {
-    return this.#cutUntilMs > -Infinity ? this.#cutUntilMs : this.oldestMs;
+  get completeFromMs(): number {
+    return this.#unreadableUntilMs > -Infinity ? this.#unreadableUntilMs : this.oldestMs;
   }
 
-  /** As `wholeFromMs`, except that one or two rows from before the given time are taken to be stamped early. */
-  wholeFromAfter(timeMs: number): number {
-    return [this.wholeFromMs, ...this.#oldestMs].find((each) => each >= timeMs) ?? this.wholeFromMs;
+  /** As `completeFromMs`, except that one or two rows from before the given time are taken to be stamped early. */
+  completeFromIgnoringEarlyRows(timeMs: number): number {
+    return [this.completeFromMs, ...this.#oldestMs].find((each) => each >= timeMs) ?? this.completeFromMs;
   }
 
-  add({ items, unreadable, keptRows }: Page): void {
-    this.#keptRows = keptRows;
+  add({ items, unreadable, historyCapacity }: Page): void {
+    this.#historyCapacity = historyCapacity;
     const timesMs = plausibleTimes(items);
     this.rows += items.length;
     this.newestMs = Math.max(this.newestMs, timesMs.at(-1) ?? -Infinity);
@@ -82,12 +82,12 @@ export class HistoryRead {
     if (!unreadable) return;
     // An answer that merely starts late is whole from its first row on. One that was cut in the middle is not.
     const startsLate = unreadable.fromMs <= this.span.fromMs;
-    this.#cutUntilMs = Math.max(this.#cutUntilMs, unreadable.untilMs);
-    this.#uncutFromMs = Math.max(this.#uncutFromMs, unreadable.untilMs + (startsLate ? 0 : 1));
+    this.#unreadableUntilMs = Math.max(this.#unreadableUntilMs, unreadable.untilMs);
+    this.#earliestJoinableMs = Math.max(this.#earliestJoinableMs, unreadable.untilMs + (startsLate ? 0 : 1));
   }
 
   isUncutFrom(timeMs: number): boolean {
-    return timeMs >= this.#uncutFromMs;
+    return timeMs >= this.#earliestJoinableMs;
   }
 
   holds(record: Position): boolean {
@@ -108,8 +108,9 @@ export class HistoryRead {
   }
 
   /**
-   * Whether its first several rows are clearly older than a time on our clock that was `ageMs` ago. They must also be
-   * that much older than its newest row, or a venue's clock that is behind would make recent rows look old.
+   * Whether the read's three oldest rows are more than 5 s older than `timeMs`, with nothing cut out since. `ageMs` is
+   * how long ago `timeMs` was by our clock. The rows must also be that much older than the read's newest row, or a
+   * venue's clock that is behind would make recent rows look old.
    */
   startsBefore(timeMs: number, ageMs: number): boolean {
     const limitMs = Math.min(timeMs, this.newestMs - ageMs) - SAME_TRADE_WITHIN_MS;

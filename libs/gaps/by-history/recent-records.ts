@@ -8,7 +8,7 @@ export interface Push {
   /** How far back a record that was skipped just before it can be stamped. */
   readonly skippedFromMs: number;
   /** Whether it surely happened after the subscription, and is no replay. */
-  readonly isFresh: boolean;
+  readonly isSurelyAfterSubscribe: boolean;
 }
 
 interface Remembered {

@@ -95,15 +95,15 @@ export class Spans {
     const { lostUntilMs, fromMs, untilMs = fromMs } = span;
     if (lostUntilMs !== undefined) {
       const lost = { ...span, untilMs: lostUntilMs > fromMs ? Math.min(lostUntilMs, this.latestEnd(span)) : untilMs };
-      this.gaps.abandon(span, lost.untilMs);
+      this.gaps.dropAsLost(span, lost.untilMs);
       if (!span.isSilent && (!span.isLost || lost.untilMs > untilMs)) this.gaps.announce(lost, 'lost');
     } else if (span.isSilent) this.gaps.remove(span);
     else this.gaps.fill(span);
   }
 
   /** Reports a span as lost for lack of evidence. It stays on the list, as a later read may still fill it. */
-  giveUp(span: TrackedGap): void {
-    // An account's pushes do not count as having been read, so its span lasts for as long as reads fail.
+  reportLost(span: TrackedGap): void {
+    // Only history verifies an account, so its span is extended to now even if its pushes have resumed.
     if (span.untilMs === undefined || this.state.stream.account !== undefined) {
       span.untilMs = Math.max(span.untilMs ?? span.fromMs, this.context.clock.latestMs());
     }

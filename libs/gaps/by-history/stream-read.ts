@@ -10,11 +10,11 @@ const ANCHORS = 5;
  */
 export class StreamRead extends HistoryRead {
   /** The time of its latest row that the mark had passed already. */
-  verifiedMs = -Infinity;
+  latestVerifiedRowMs = -Infinity;
   /** The time of its latest row that the stream did not remember. */
-  newMs = -Infinity;
+  latestNewRowMs = -Infinity;
   /** The time of its earliest row that is known not to have been pushed. */
-  unpushedMs = Infinity;
+  earliestUnpushedRowMs = Infinity;
   /** When the last of its rows arrived as a push, counting only pushes that surely followed the subscription. */
   freshPushUptimeMs = -Infinity;
   holdsPush = false;

@@ -3,7 +3,7 @@ import { SEVERAL_ROWS } from '../by-history/history-read.js';
 import type { StreamRead } from '../by-history/stream-read.js';
 import type { Checkpoint, TrackedGap } from '../checkpoints/checkpoint.js';
 import type { GapList, TrackerContext } from '../gap-list.js';
-import { compareIds, effectiveTime, isNumericId, type NumberedPosition, type Row, stepId } from '../position.js';
+import { compareBigInts, effectiveTime, isNumericId, type NumberedPosition, type Row, stepId } from '../position.js';
 import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
 import { Holes } from './holes.js';
 
@@ -11,11 +11,11 @@ import { Holes } from './holes.js';
  * How a record's id relates to the ids that have been followed.
  * - `ahead`: it is higher than the last id.
  * - `missing`: it lies in a hole.
- * - `followed`: it has been published already.
- * - `foreign`: it is no number, or belongs to an earlier series of ids.
- * - `irregular`: it is too far ahead to have been counted up to, or it is an old id on the newest record.
+ * - `published`: it has been published already.
+ * - `outside-series`: it is no number, or belongs to the ids from before a restart of the venue's counter.
+ * - `irregular`: it has jumped further than trading could explain, or the newest record has an old id.
  */
-export type IdKind = 'ahead' | 'missing' | 'followed' | 'foreign' | 'irregular';
+export type IdKind = 'ahead' | 'missing' | 'published' | 'outside-series' | 'irregular';
 
 /**
  * Why a stream stops following ids: history does not confirm them, they have jumped or restarted, or they keep
@@ -41,7 +41,7 @@ export class ContinuityById {
   /** When the position last moved. */
   advancedAtMs: number;
   /** Counts the holes whose ids history lacks although it holds the record before them. Such ids were never used. */
-  #unusedHoles = 0;
+  #holesOfNeverIssuedIds = 0;
 
   constructor(
     private readonly state: Checkpoint,
@@ -57,8 +57,8 @@ export class ContinuityById {
   }
 
   /** Whether there is a break that has not ended, and the first id that it lacked has since been published. */
-  get hasBreakBegunToFill(): boolean {
-    const firstId = this.gaps.currentBreak?.firstId;
+  get hasFirstMissingIdArrived(): boolean {
+    const firstId = this.gaps.openEndedGap?.firstId;
     return firstId !== undefined && BigInt(this.#position.id) >= BigInt(firstId);
   }
 
@@ -74,14 +74,14 @@ export class ContinuityById {
 
   classify({ id, timeMs }: Row, isPushed: boolean): IdKind {
     const { seriesFromMs, firstId = '0' } = this.state;
-    if (!isNumericId(id) || (!isPushed && timeMs !== undefined && timeMs <= seriesFromMs)) return 'foreign';
+    if (!isNumericId(id) || (!isPushed && timeMs !== undefined && timeMs <= seriesFromMs)) return 'outside-series';
     const number = BigInt(id);
     const aheadBy = Number(number - BigInt(this.#position.id));
     const elapsedMs = Math.max(0, (timeMs ?? this.context.clock.latestMs()) - effectiveTime(this.#position));
     if (aheadBy > 0) return aheadBy > MOST_TRADES_PER_MS * (elapsedMs + UNKNOWN_SKEW_MS) ? 'irregular' : 'ahead';
     if (this.holes.has(id)) return 'missing';
     if (timeMs !== undefined && this.#isNewest(timeMs)) return 'irregular';
-    return number >= BigInt(firstId) ? 'followed' : 'foreign';
+    return number >= BigInt(firstId) ? 'published' : 'outside-series';
   }
 
   /** Notes the time of a record that was `ahead` or `missing`. */
@@ -117,11 +117,11 @@ export class ContinuityById {
     const before = this.#position;
     const firstId = stepId(before.id, 1n);
     if (next.id !== firstId) {
-      const { currentBreak } = this.gaps;
-      if (currentBreak?.firstId === firstId) this.holes.endBreak(currentBreak, before, next);
+      const { openEndedGap } = this.gaps;
+      if (openEndedGap?.firstId === firstId) this.holes.endBreak(openEndedGap, before, next);
       else {
         this.fillBreak();
-        this.holes.open(before, next, currentBreak?.reason ?? reason);
+        this.holes.open(before, next, openEndedGap?.reason ?? reason);
       }
     }
     this.state.position = next;
@@ -135,11 +135,11 @@ export class ContinuityById {
 
   /** Ends the current break in ids, if there is one, as filled up to the position. */
   fillBreak(): void {
-    const { currentBreak } = this.gaps;
-    if (currentBreak?.firstId === undefined) return;
-    if (this.hasBreakBegunToFill) currentBreak.lastId = this.#position.id;
-    currentBreak.untilMs = Math.max(currentBreak.fromMs, this.#position.timeMs);
-    this.gaps.fill(currentBreak);
+    const { openEndedGap } = this.gaps;
+    if (openEndedGap?.firstId === undefined) return;
+    if (this.hasFirstMissingIdArrived) openEndedGap.lastId = this.#position.id;
+    openEndedGap.untilMs = Math.max(openEndedGap.fromMs, this.#position.timeMs);
+    this.gaps.fill(openEndedGap);
   }
 
   /** Records that no id was missing after the position at this time on our clock, which fills the current break. */
@@ -153,7 +153,7 @@ export class ContinuityById {
   /** Checks a page of history for ids that skip, jump or are used again. Unlike pushes, a page has no rows missing. */
   inspect(rows: readonly Row[]): IdFailure | undefined {
     const ofSeries = rows.filter(({ id, timeMs = Infinity }) => isNumericId(id) && timeMs > this.state.seriesFromMs);
-    const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareIds);
+    const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareBigInts);
     const skips = ids.map((id, at) => id - (ids[at - 1] ?? id)).filter((step) => step > 1n);
     if (skips.length >= SEVERAL_ROWS) return 'not-consecutive';
     const known = [this.#position, ...this.state.gaps.flatMap(({ before, firstId }) => (firstId && before) || [])];
@@ -189,19 +189,20 @@ export class ContinuityById {
     for (const gap of this.holes.all) {
       if (!gaps.countRead(gap, read.atUptimeMs)) continue;
       if (this.holes.endsAtStray(gap)) return 'irregular';
-      if (gap.before && read.holds(gap.before) && ++this.#unusedHoles >= SEVERAL_ROWS) return 'not-consecutive';
-      this.holes.giveUp(gap, read.rows === 0);
+      if (gap.before && read.holds(gap.before) && ++this.#holesOfNeverIssuedIds >= SEVERAL_ROWS)
+        return 'not-consecutive';
+      this.holes.reportLost(gap, read.rows === 0);
     }
-    const { currentBreak } = gaps;
-    const isLastRead = currentBreak !== undefined && gaps.countRead(currentBreak, read.atUptimeMs);
+    const { openEndedGap } = gaps;
+    const isLastRead = openEndedGap !== undefined && gaps.countRead(openEndedGap, read.atUptimeMs);
     // History trails the stream, so an earlier read cannot show that nothing follows the position.
     if (read.atUptimeMs < (this.unconfirmedSinceMs ?? -Infinity) + historyLagMs) return undefined;
     if (this.advancedAtMs >= read.atUptimeMs || read.holds(this.#position)) this.confirm(read.atMs - historyLagMs);
     else if (read.rows > 0 && read.atUptimeMs >= this.advancedAtMs + historyLagMs) return 'unconfirmed';
-    else if (!currentBreak) this.unconfirmedSinceMs = undefined;
+    else if (!openEndedGap) this.unconfirmedSinceMs = undefined;
     // History that was empty before the break can still fill it by time.
-    else if (isLastRead && !currentBreak.isLost && state.mark.emptyAtMs !== undefined) return 'unconfirmed';
-    else if (isLastRead && !currentBreak.isLost) this.giveUp(currentBreak);
+    else if (isLastRead && !openEndedGap.isLost && state.mark.emptyAtMs !== undefined) return 'unconfirmed';
+    else if (isLastRead && !openEndedGap.isLost) this.reportLost(openEndedGap);
     if (read.rows === 0 && gaps.unresolved.length === 0) state.verifiedAtMs = read.atMs;
     if (read.rows === 0 && state.gaps.length === 0) state.mark.emptyAtMs = read.atMs;
     return undefined;
@@ -211,9 +212,9 @@ export class ContinuityById {
    * Ends a gap without evidence. A break from which no id has come is reported lost up to now, and stays on the list so
    * that the next record can give it a last id.
    */
-  giveUp(gap: TrackedGap): void {
-    if (gap.holes) this.holes.giveUp(gap, true);
-    else if (this.hasBreakBegunToFill) this.confirm(this.state.verifiedAtMs ?? this.state.sinceMs);
+  reportLost(gap: TrackedGap): void {
+    if (gap.holes) this.holes.reportLost(gap, true);
+    else if (this.hasFirstMissingIdArrived) this.confirm(this.state.verifiedAtMs ?? this.state.sinceMs);
     else {
       gap.isLost = true;
       this.gaps.announce({ ...gap, untilMs: Math.max(gap.fromMs, this.context.clock.latestMs()) }, 'lost');

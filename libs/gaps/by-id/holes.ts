@@ -14,7 +14,7 @@ const MOST_HOLES = 200;
 /** The gaps in a stream's ids whose both ends are known, and what is still missing of each. */
 export class Holes {
   /** The gaps in which a recovered record is later than the record after the gap, whose id may therefore be a stray. */
-  readonly #overtaken = new WeakSet<TrackedGap>();
+  readonly #mayEndAtStrayId = new WeakSet<TrackedGap>();
 
   constructor(
     private readonly state: Checkpoint,
@@ -50,7 +50,7 @@ export class Holes {
       const hole = holes.find((each) => holds(each, id));
       if (!hole) continue;
       const isAfterItsEnd = (timeMs ?? 0) > untilMs || (before !== undefined && gap.fromMs < effectiveTime(before));
-      if (id === hole.firstId && hole.lastId === gap.lastId && isAfterItsEnd) this.#overtaken.add(gap);
+      if (id === hole.firstId && hole.lastId === gap.lastId && isAfterItsEnd) this.#mayEndAtStrayId.add(gap);
       // A time outside the hole is wrong, and says nothing about where its two parts lie.
       const atMs = timeMs !== undefined && timeMs >= hole.fromMs && timeMs <= hole.untilMs ? timeMs : undefined;
       const below = id === hole.firstId ? [] : [{ ...hole, lastId: stepId(id, -1n), untilMs: atMs ?? hole.untilMs }];
@@ -74,19 +74,22 @@ export class Holes {
     }
     if (first) this.gaps.beginAttempt(first);
     for (const gap of this.all) gap.holes = gap.holes && [gap.holes.reduce(join)];
-    for (const gap of this.all.filter(({ isLost }) => isLost).slice(0, -MOST_HOLES / 2)) this.gaps.abandon(gap);
+    for (const gap of this.all.filter(({ isLost }) => isLost).slice(0, -MOST_HOLES / 2)) this.gaps.dropAsLost(gap);
   }
 
-  /** Whether the record after the gap had a stray id: the ids went on from the gap's start, and never came near it. */
+  /**
+   * Whether the id that ended the gap was a stray: later trades continued from the gap's first id, and its last id
+   * never arrived.
+   */
   endsAtStray(gap: TrackedGap): boolean {
-    return this.#overtaken.has(gap) && gap.holes?.at(-1)?.lastId === gap.lastId;
+    return this.#mayEndAtStrayId.has(gap) && gap.holes?.at(-1)?.lastId === gap.lastId;
   }
 
   /** Reports the missing ids of a gap as lost. The gap stays on the list if it is to be tried again. */
-  giveUp(gap: TrackedGap, isTriedAgain: boolean): void {
+  reportLost(gap: TrackedGap, isTriedAgain: boolean): void {
     const { holes = [] } = gap;
     const [first] = holes;
-    if (!isTriedAgain) this.gaps.abandon(gap);
+    if (!isTriedAgain) this.gaps.dropAsLost(gap);
     if (isTriedAgain && gap.isLost) return;
     gap.isLost = true;
     if (first && first.firstId !== gap.firstId) {

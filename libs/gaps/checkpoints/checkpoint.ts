@@ -55,7 +55,10 @@ export interface Mark {
   emptyAtMs?: number;
 }
 
-/** All that a stream needs to go on after a restart. It is stored as JSON, on disk and in Kafka. */
+/**
+ * All that a stream needs to go on after a restart. It is stored as JSON, on disk and in Kafka, so its field names are
+ * a stored format. Times are the venue's unless their comment says that they are by our clock.
+ */
 export interface Checkpoint {
   readonly stream: StreamName;
   /**
@@ -76,17 +79,17 @@ export interface Checkpoint {
   newestMs: number;
   /** The latest time in this series of ids, leaving out the records that were stamped ahead of the venue's clock. */
   newestBelievedMs?: number;
-  /** Set while the records are followed by their ids: the first id that was followed. */
+  /** The id from which this stream's ids have been followed. It is unset while the stream is followed by history. */
   firstId?: string;
   /** Records up to this time belong to an earlier series of ids. */
   seriesFromMs: number;
   mark: Mark;
   /** What is known of the venue's history: it `answers`, it `matches` our pushes, or it is `foreign` and lacks them. */
   history?: 'answers' | 'matches' | 'foreign';
-  /** Between these times nothing is missing. */
+  /** Nothing is missing between these two times on the venue's clock. */
   verifiedFromMs: number;
   verifiedUntilMs?: number;
-  /** The end of the last stretch that was lost, or could not be verified. */
+  /** The end of the last stretch that was lost or unverified. The verified stretch starts after it. */
   disclaimedUntilMs?: number;
   /** Every record before this time on our clock is published, or lies in a gap or an unverified stretch. */
   verifiedAtMs?: number;
@@ -118,7 +121,7 @@ export function streamKey({ venue, symbol, feed, account = '' }: Pick<Gap, keyof
   return JSON.stringify([venue, symbol, feed, account]);
 }
 
-/** @param floorMs For an account: how far back its history is owed. */
+/** @param floorMs For an account: the earliest time from which its history must be read. */
 export function emptyCheckpoint(stream: StreamName, sinceMs: number, floorMs?: number): Checkpoint {
   const timeMs = floorMs ?? sinceMs;
   return {
@@ -219,7 +222,7 @@ export function chooseCheckpoint(checkpoints: readonly [Checkpoint, ...Checkpoin
   const timeOf = ({ position }: Checkpoint): number => (position ? effectiveTime(position) : 0);
   const idOf = ({ position }: Checkpoint): bigint => (isNumericId(position?.id) ? BigInt(position.id) : 0n);
   const aliveAt = ({ savedAtMs, verifiedAtMs, sinceMs }: Checkpoint): number => savedAtMs ?? verifiedAtMs ?? sinceMs;
-  const leavesOff = (older: Checkpoint, { sinceMs }: Checkpoint): boolean =>
+  const hasTimeNotCoveredBy = (older: Checkpoint, { sinceMs }: Checkpoint): boolean =>
     older.sinceMs < sinceMs &&
     (aliveAt(older) < sinceMs || older.gaps.some((gap) => !gap.isLost && gap.openedAtMs < sinceMs));
   const isSameSeries = (a: Checkpoint, b: Checkpoint): boolean =>
@@ -229,5 +232,7 @@ export function chooseCheckpoint(checkpoints: readonly [Checkpoint, ...Checkpoin
     Number(idOf(b) - idOf(a)) ||
     Number(a.retired ?? false) - Number(b.retired ?? false) ||
     aliveAt(b) - aliveAt(a);
-  return checkpoints.toSorted(furthestFirst).reduce((chosen, other) => (leavesOff(other, chosen) ? other : chosen));
+  return checkpoints
+    .toSorted(furthestFirst)
+    .reduce((chosen, other) => (hasTimeNotCoveredBy(other, chosen) ? other : chosen));
 }

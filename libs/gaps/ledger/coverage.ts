@@ -8,7 +8,7 @@ import { isIdGap } from './rows.js';
 
 /** A running subscriber saves every checkpoint at least this often, whether or not it has changed. */
 export const CHECKPOINT_HEARTBEAT_MS = MINUTE_MS;
-export const ABANDONED_AFTER_MS = 15 * MINUTE_MS;
+export const UNATTENDED_AFTER_MS = 15 * MINUTE_MS;
 /** After a gap has opened, its subscriber has this long to save a checkpoint that holds it. */
 export const CATCH_UP_MS = 10 * SECOND_MS;
 
@@ -20,23 +20,23 @@ export function isBeingRecovered(row: Gap, checkpoints: readonly Checkpoint[], n
       : fromMs === row.fromMs && firstId === row.firstId;
   return checkpoints.some(
     ({ gaps, savedAtMs = nowMs }) =>
-      nowMs - savedAtMs < ABANDONED_AFTER_MS && gaps.some((gap) => !gap.isLost && overlaps(gap)),
+      nowMs - savedAtMs < UNATTENDED_AFTER_MS && gaps.some((gap) => !gap.isLost && overlaps(gap)),
   );
 }
 
 /**
- * The `filled` row, if some subscriber has verified all of it. A break without an end is ended where a connected
- * subscriber has come to, as that subscriber reports any later gap itself. A break in ids only gains its last id and
- * stays `open`, because the stored ticks decide it.
+ * Returns the `filled` row if some subscriber has verified all of it. If the row has no end, it ends at the time up to
+ * which a connected subscriber has verified the stream, and that subscriber reports any later gap itself. A break in
+ * ids only gains its last id and stays `open`, because the stored ticks decide it.
  */
 export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): Gap | undefined {
   if (isIdGap(row)) return undefined;
-  const mayBeCutShort =
+  const mayEndEarly =
     row.status === 'open' && (row.untilMs === undefined || !isBeingRecovered(row, checkpoints, nowMs));
   for (const checkpoint of checkpoints) {
     if (checkpoint.savedAtMs === undefined || (checkpoint.verifiedAtMs ?? 0) <= (row.openedAtMs ?? 0)) continue;
-    const answersForTheRest = mayBeCutShort && wasSubscribed(checkpoint);
-    const resolved = (answersForTheRest && claimIds(row, checkpoint)) || fillSpan(row, checkpoint, answersForTheRest);
+    const reportsLaterGaps = mayEndEarly && wasSubscribed(checkpoint);
+    const resolved = (reportsLaterGaps && claimIds(row, checkpoint)) || fillSpan(row, checkpoint, reportsLaterGaps);
     if (resolved) return resolved;
   }
   return undefined;
@@ -49,24 +49,24 @@ function claimIds(row: Gap, { firstId, seriesFromMs, position }: Checkpoint): Ga
   return isIdGap(claim) ? claim : undefined;
 }
 
-function fillSpan(row: Gap, checkpoint: Checkpoint, answersForTheRest: boolean): Gap | undefined {
+function fillSpan(row: Gap, checkpoint: Checkpoint, reportsLaterGaps: boolean): Gap | undefined {
   const { verifiedFromMs, verifiedAtMs = 0, disclaimedUntilMs, gaps } = checkpoint;
   const verifiedUntilMs = Math.min(checkpoint.verifiedUntilMs ?? -1, ...gaps.map(({ fromMs }) => fromMs - 1));
-  const isFromItsStart = row.fromMs === earliestStartMs(checkpoint) && disclaimedUntilMs === undefined;
+  const startsAtFirstStart = row.fromMs === earliestStartMs(checkpoint) && disclaimedUntilMs === undefined;
   // A span's `fromMs` is the time of the record before it, so the first missing record is later.
-  if (row.fromMs + 1 < verifiedFromMs && !isFromItsStart) return undefined;
+  if (row.fromMs + 1 < verifiedFromMs && !startsAtFirstStart) return undefined;
   // In a quiet market no record may follow the span, but a subscriber that has looked since has verified it.
   const lookedUntilMs = wasSubscribed(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
   if ((row.untilMs ?? Infinity) <= Math.max(verifiedUntilMs, lookedUntilMs)) return { ...row, status: 'filled' };
-  const isBegun = answersForTheRest && row.fromMs <= verifiedUntilMs;
-  return isBegun ? { ...row, status: 'filled', untilMs: verifiedUntilMs } : undefined;
+  const isStartVerified = reportsLaterGaps && row.fromMs <= verifiedUntilMs;
+  return isStartVerified ? { ...row, status: 'filled', untilMs: verifiedUntilMs } : undefined;
 }
 
 /**
- * An open row is lost once no subscriber has worked on it for `ABANDONED_AFTER_MS`. A span is lost at once if it starts
+ * An open row is lost once no subscriber has worked on it for `UNATTENDED_AFTER_MS`. A span is lost at once if it starts
  * before the verified stretch of every connected subscriber, as none of them can fill it.
  */
-export function resolveAbandoned(
+export function loseIfUnattended(
   row: Gap,
   checkpoints: readonly Checkpoint[],
   idleMs: number,
@@ -77,7 +77,7 @@ export function resolveAbandoned(
   );
   const verifiedFromMs = Math.min(...later.map((each) => each.verifiedFromMs));
   const isOutOfReach = row.firstId === undefined && later.length > 0 && row.fromMs < verifiedFromMs;
-  if (!isOutOfReach && idleMs < ABANDONED_AFTER_MS) return undefined;
+  if (!isOutOfReach && idleMs < UNATTENDED_AFTER_MS) return undefined;
   return {
     ...row,
     status: 'lost',

@@ -3,7 +3,7 @@ import type { Gap } from '../../market/records/trades.js';
 import { HOUR_MS, hull, type Span, widen } from '../../market/time.js';
 import { type Market, marketKey } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
-import { compareIds, isNumericId } from '../position.js';
+import { compareBigInts, isNumericId } from '../position.js';
 import { idCount, type IdGap, isIdGap, latestEnd, spanOf } from './rows.js';
 
 /** Consecutive ids that are accounted for: stored as ticks, or set aside. Set-aside ids have no times. */
@@ -61,25 +61,29 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
 /**
  * The rows that a cluster should have, given the ids that are stored or set aside. A break without a last id is left as
  * it is, unless another gap covers its first id.
- * @param isRoutine Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
+ * @param isRegularReview Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
  */
-export async function resolveCluster(stored: StoredIds, cluster: readonly Gap[], isRoutine: boolean): Promise<Gap[]> {
+export async function resolveCluster(
+  stored: StoredIds,
+  cluster: readonly Gap[],
+  isRegularReview: boolean,
+): Promise<Gap[]> {
   const bounded = cluster.filter(isIdGap);
   const [market] = bounded;
   if (!market) return [];
   const claims = cluster.map((gap) => (isIdGap(gap) ? gap : ({ ...gap, lastId: gap.firstId } as IdGap)));
   const span = hull(bounded.map(spanOf));
-  const ids = claims.flatMap(idsOf).sort(compareIds);
+  const ids = claims.flatMap(idsOf).sort(compareBigInts);
   // One id more on each side gives the times of the gap's neighbours.
   const [first, last] = [(ids[0] ?? 0n) - 1n, (ids.at(-1) ?? 0n) + 1n];
   const within = await stored.ticks(market, span, first, last);
   let accounted = [...(await stored.setAside(market, span, first, last)), ...within];
   const rows = resolveIdGaps(claims, accounted);
-  const hasNoNews = accounted.every((run) => run.last === first || run.first === last);
+  const onlyNeighboursStored = accounted.every((run) => run.last === first || run.first === last);
   // Without a neighbour to compare them with, ticks from other times could be those of another series of ids.
-  const isPlaced = within.length > 0 || cluster.some(({ status }) => status === 'filled');
+  const isSeriesIdentified = within.length > 0 || cluster.some(({ status }) => status === 'filled');
   const isFewMissing = rows.some((row) => row.status !== 'filled' && isIdGap(row) && idCount(row) <= MOST_WRONG_TIMES);
-  if (!isFewMissing || !isPlaced || (isRoutine && hasNoNews)) return rows;
+  if (!isFewMissing || !isSeriesIdentified || (isRegularReview && onlyNeighboursStored)) return rows;
 
   const { fromMs, untilMs } = widen(span, WRONG_TIME_MS);
   for (const side of [
@@ -114,10 +118,10 @@ function continuesSeries(run: IdRun, series: readonly IdRun[]): boolean {
  */
 export function resolveIdGaps(claims: readonly IdGap[], accounted: readonly IdRun[]): Gap[] {
   const ranges = claims.map((claim) => ({ claim, first: BigInt(claim.firstId), last: BigInt(claim.lastId) }));
-  const runs = accounted.toSorted((a, b) => compareIds(a.first, b.first));
+  const runs = accounted.toSorted((a, b) => compareBigInts(a.first, b.first));
   const runStartingAt = new Map(runs.map((run) => [run.first, run]));
   const runEndingAt = new Map(runs.map((run) => [run.last, run]));
-  const cuts = [...new Set([...ranges, ...runs].flatMap(({ first, last }) => [first, last + 1n]))].sort(compareIds);
+  const cuts = [...new Set([...ranges, ...runs].flatMap(({ first, last }) => [first, last + 1n]))].sort(compareBigInts);
 
   const rows: Gap[] = [];
   let growing: Gap | undefined;

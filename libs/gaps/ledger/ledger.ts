@@ -5,10 +5,10 @@ import { groupBy, removeWhere } from '../../runtime/collections.js';
 import { SEVERAL_ROWS } from '../by-history/history-read.js';
 import { type Checkpoint, streamKey } from '../checkpoints/checkpoint.js';
 import { isNumericId } from '../position.js';
-import { CATCH_UP_MS, isBeingRecovered, resolveAbandoned, resolveByCoverage } from './coverage.js';
+import { CATCH_UP_MS, isBeingRecovered, loseIfUnattended, resolveByCoverage } from './coverage.js';
 import { clusterIdGaps, resolveCluster, type StoredIds } from './id-rows.js';
 import { PendingResolutions } from './pending-resolutions.js';
-import { gapKey, idCount, isIdGap, isWithdrawnBy, spanOf, WITHDRAWN } from './rows.js';
+import { gapKey, idCount, isIdGap, isSupersededBy, spanOf, SUPERSEDED } from './rows.js';
 import { isCoveredBy, resolveCoveredSpan, resolveSpan } from './span-rows.js';
 
 /** The tables behind the ledger. A read sees every row that has been written. */
@@ -106,7 +106,7 @@ export class Ledger {
     this.#idleSinceMs = new Map([...idle].map(([row, sinceMs]) => [gapKey(row), sinceMs]));
     const idleMs = (row: Gap): number => uptimeMs - (idle.get(row) ?? uptimeMs);
     for (const row of await this.#endCoveredSpans(open.filter((each) => idleMs(each) >= CATCH_UP_MS))) {
-      const lost = resolveAbandoned(row, checkpointsOf(row), idleMs(row), nowMs);
+      const lost = loseIfUnattended(row, checkpointsOf(row), idleMs(row), nowMs);
       if (lost) resolved.push(lost);
     }
     const claims = resolved.filter((row) => row.status === 'open');
@@ -138,9 +138,9 @@ export class Ledger {
       const hasExpired = message.fromMs < expiryMs;
       // Expired ticks cannot be checked, so a `filled` message about them is believed, and a replayed one reopens
       // nothing.
-      if (message.reason === WITHDRAWN || (hasExpired && message.status === 'filled')) {
+      if (message.reason === SUPERSEDED || (hasExpired && message.status === 'filled')) {
         const isEnded = (other: Gap): boolean =>
-          isWithin(other, message) && (message.reason !== WITHDRAWN || isWithdrawnBy(message, other));
+          isWithin(other, message) && (message.reason !== SUPERSEDED || isSupersededBy(message, other));
         const ended = [...(row ? [] : [message]), ...related().filter(isEnded)];
         claims = claims.filter((claim) => !ended.includes(claim));
         for (const other of ended) rows.set(gapKey(other), { ...other, status: 'filled', reason: message.reason });
@@ -154,7 +154,7 @@ export class Ledger {
       if (!cluster.some((gap) => claimed.has(gap))) continue;
       const resolved = await resolveCluster(this.store, cluster, false);
       for (const row of resolved) rows.set(gapKey(row), row);
-      for (const resolution of cluster.filter((gap) => claimed.has(gap) && mayBeStoredUnseen(gap))) {
+      for (const resolution of cluster.filter((gap) => claimed.has(gap) && needsWrongTimeRecheck(gap))) {
         if (resolved.some((row) => row.status !== 'filled' && isWithin(row, resolution))) this.#pending.add(resolution);
         else this.#pending.delete(resolution);
       }
@@ -162,7 +162,7 @@ export class Ledger {
     await this.#writeChanged([...rows.values()], stored);
   }
 
-  /** A `lost` message is not applied again, as it may have been withdrawn since. Its rows are only checked again. */
+  /** A `lost` message is not applied again, as it may have been superseded since. Its rows are only checked again. */
   async #checkPending(): Promise<void> {
     const due = this.#pending.takeDue();
     const lost = removeWhere(due, ({ status }) => status === 'lost');
@@ -172,9 +172,10 @@ export class Ledger {
     await this.#resolveByTicks((await this.store.rowsAround(lost)).filter(isAwaited), false);
   }
 
-  async #resolveByTicks(rows: readonly Gap[], isRoutine: boolean): Promise<void> {
+  async #resolveByTicks(rows: readonly Gap[], isRegularReview: boolean): Promise<void> {
     const resolved: Gap[] = [];
-    for (const cluster of clusterIdGaps(rows)) resolved.push(...(await resolveCluster(this.store, cluster, isRoutine)));
+    for (const cluster of clusterIdGaps(rows))
+      resolved.push(...(await resolveCluster(this.store, cluster, isRegularReview)));
     await this.#writeChanged(resolved, rows);
   }
 
@@ -213,7 +214,8 @@ export class Ledger {
   }
 
   /**
-   * Checks one page of lost ids against the stored ticks. It rests while nothing has been stored since the last round.
+   * Checks one page of lost ids against the stored ticks. It does nothing if no tick, dead letter or gap has been
+   * stored since the last full pass began.
    */
   async #reviewLostIds(owns: (row: Gap) => boolean): Promise<void> {
     if (this.#lostIdsOffset === 0) this.#roundVersion = await this.store.version();
@@ -234,10 +236,10 @@ export class Ledger {
 }
 
 /**
- * Whether a message's ids may yet be stored without the routine review noticing, because their times are wrong. Wrong
- * times are rare, so a longer run of lost ids would also have ticks with right times, which the review does see.
+ * Whether to check a message again later, because the routine review can miss ticks with wrong times. That matters for
+ * a `filled` message, and for a `lost` one of one or two ids. A longer run would include correctly timed ticks.
  */
-function mayBeStoredUnseen(message: Gap): boolean {
+function needsWrongTimeRecheck(message: Gap): boolean {
   return (
     message.status === 'filled' || (message.status === 'lost' && isIdGap(message) && idCount(message) < SEVERAL_ROWS)
   );

@@ -7,14 +7,14 @@ import { isNumericId } from '../position.js';
 export type IdGap = Gap & { readonly firstId: string; readonly lastId: string };
 
 /** The reason of a `filled` message that takes a gap back, because another gap now names the same stretch. */
-export const WITHDRAWN = 'superseded';
+export const SUPERSEDED = 'superseded';
 
 /**
- * A withdrawal ends any `open` row. It ends a `lost` row only if that came from the same gap, or has the same last id.
+ * A `superseded` message ends any `open` row. It ends a `lost` row only if that came from the same gap, or has the same last id.
  */
-export function isWithdrawnBy(withdrawal: Gap, row: Gap): boolean {
-  const isSameHole = row.lastId !== undefined && row.lastId === withdrawal.lastId;
-  return row.status === 'open' || (row.status === 'lost' && (isSameHole || row.openedAtMs === withdrawal.openedAtMs));
+export function isSupersededBy(message: Gap, row: Gap): boolean {
+  const isSameHole = row.lastId !== undefined && row.lastId === message.lastId;
+  return row.status === 'open' || (row.status === 'lost' && (isSameHole || row.openedAtMs === message.openedAtMs));
 }
 
 export function isIdGap(gap: Gap): gap is IdGap {

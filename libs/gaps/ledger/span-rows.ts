@@ -1,6 +1,6 @@
 import type { Gap } from '../../market/records/trades.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
-import { isWithdrawnBy, latestEnd, WITHDRAWN } from './rows.js';
+import { isSupersededBy, latestEnd, SUPERSEDED } from './rows.js';
 
 /**
  * Merges a message about a span, or about a break in ids without a last id, into the stored row with the same key. Keys
@@ -8,7 +8,7 @@ import { isWithdrawnBy, latestEnd, WITHDRAWN } from './rows.js';
  */
 export function resolveSpan(row: Gap | undefined, message: Gap): Gap {
   if (row === undefined) return message;
-  if (message.reason === WITHDRAWN) return isWithdrawnBy(message, row) ? message : row;
+  if (message.reason === SUPERSEDED) return isSupersededBy(message, row) ? message : row;
   // The end time of a break in ids is an estimate, so a `filled` message wins even if it ends earlier.
   if (message.status === 'filled' && message.firstId !== undefined && row.status === 'lost') return message;
   if (message.status === 'filled') return reachesBeyond(row, message) ? row : message;

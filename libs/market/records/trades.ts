@@ -88,15 +88,18 @@ export const GapSchema = Type.Object(
     untilMs: optional(timeMs('The end of the gap; left out while it lasts')),
     firstId: optional(id('The first missing id, where ids are consecutive')),
     lastId: optional(id('The last missing id, once it is known')),
-    status: oneOf(['open', 'filled', 'lost'], 'Suspected, recovered, or beyond recovery'),
+    status: oneOf(['open', 'filled', 'lost'], 'Suspected, recovered, or not recovered so far'),
     reason: name('What caused it'),
     openedAtMs: optional(timeMs('When it was first suspected')),
     accountedFromMs: optional(
-      timeMs("With a subscriber's last verdict: from here on, all is published or called lost"),
+      timeMs("On the message that fills a stream's last gap in time: the start of what the subscriber has verified"),
     ),
-    accountedUntilMs: optional(timeMs('Until when that holds')),
+    accountedUntilMs: optional(timeMs('The end of what the subscriber has verified')),
   },
-  { title: 'Gap', description: 'What a subscriber knew of a stretch that may be missing. The table is the verdict.' },
+  {
+    title: 'Gap',
+    description: 'What a subscriber knew of a stretch that may be missing. The table has the final status.',
+  },
 );
 export type Gap = Static<typeof GapSchema>;
 
@@ -108,12 +111,15 @@ export const DeadLetterSchema = Type.Object(
     account: optional(id('For fills and orders')),
     tradeId: optional(id('The id of the trade, if it could be read')),
     feed: name('The kind of record, or the topic that held it'),
-    stage: oneOf(['decode', 'validate', 'store'], 'Set aside by a subscriber, by a sink, or on QuestDB refusing it'),
+    stage: oneOf(
+      ['decode', 'validate', 'store'],
+      'Whether it could not be decoded, failed validation, or could not be published or stored',
+    ),
     reason: Type.String({ description: 'What is wrong with it' }),
     payload: Type.String({ description: 'Its first 64 KiB, without secrets' }),
     truncated: flag('Whether there was more'),
     setAsideAtMs: timeMs('When it was set aside'),
-    resolvedAtMs: optional(timeMs('When a retry succeeded')),
+    resolvedAtMs: optional(timeMs('When a retry succeeded, or it was dismissed')),
   },
   { title: 'DeadLetter', description: 'Input that was set aside.' },
 );

@@ -68,9 +68,9 @@ async function findTicks(database: Database, ticks: readonly Tick[]): Promise<Pr
   return trades.map((trade) => {
     const match = stored.get(trade);
     if (match && hasSameValues(trade, match)) return { isStored: true };
-    if (match) return { isStored: false, obstacle: describeConflict(match) };
+    if (match) return { isStored: false, whyUnstorable: describeConflict(match) };
     const isExpired = trade.tradedAtMs < expiryMs;
-    return { isStored: false, obstacle: isExpired ? `ticks before ${isoTime(expiryMs)} have expired` : undefined };
+    return { isStored: false, whyUnstorable: isExpired ? `ticks before ${isoTime(expiryMs)} have expired` : undefined };
   });
 }
 

@@ -35,6 +35,6 @@ export class Trades implements FeedCalls {
     const items = rows.map((row) => decodeTrade(row, context)).reverse();
     const oldestMs = Math.min(span.untilMs, plausibleTimes(items)[0] ?? Infinity);
     const isTruncated = rows.length >= MAX_ROWS && oldestMs >= span.fromMs;
-    yield { items, keptRows: MAX_ROWS, unreadable: isTruncated ? { ...span, untilMs: oldestMs } : undefined };
+    yield { items, historyCapacity: MAX_ROWS, unreadable: isTruncated ? { ...span, untilMs: oldestMs } : undefined };
   }
 }

@@ -1,6 +1,6 @@
 // Decides from the stored ids whether a market numbers its trades consecutively. Only then does a hole in the ids mean
 // that trades are missing. docs/commands.md gives these rules to the user.
-import { compareIds } from '../../../libs/gaps/position.js';
+import { compareBigInts } from '../../../libs/gaps/position.js';
 import type { Market } from '../../../libs/market/topics.js';
 import type { Hole, Run } from './id-runs.js';
 
@@ -90,7 +90,7 @@ function shareOneSequence(markets: readonly MarketHoles[]): boolean {
       const holeEnds = new Map(market.holes.map(({ first, last }) => [first, last]));
       return market.runs.map((run) => ({ ...run, market, nextHoleEnd: holeEnds.get(run.last + 1n) }));
     })
-    .sort((a, b) => compareIds(a.first, b.first));
+    .sort((a, b) => compareBigInts(a.first, b.first));
   let fillsHole = false;
   let highest = runs[0];
   for (const run of runs) {

@@ -1,5 +1,5 @@
 // Finds the holes among the stored trade ids of one market. It does no I/O.
-import { compareIds } from '../../../libs/gaps/position.js';
+import { compareBigInts } from '../../../libs/gaps/position.js';
 import type { Span } from '../../../libs/market/time.js';
 
 /** Consecutive stored ids from `first` to `last`. The span runs from the earliest of their ticks to the latest. */
@@ -29,7 +29,7 @@ export function toRuns(ticks: readonly { id: bigint; timeMs: number }[]): Run[] 
   // Element 0 is the index of the run that takes the first occurrence of each id, element 1 the second, and so on.
   const currentRuns: number[] = [];
   let [previousId, occurrence] = [-1n, 0];
-  for (const { id, timeMs } of ticks.toSorted((a, b) => compareIds(a.id, b.id) || a.timeMs - b.timeMs)) {
+  for (const { id, timeMs } of ticks.toSorted((a, b) => compareBigInts(a.id, b.id) || a.timeMs - b.timeMs)) {
     [previousId, occurrence] = [id, id === previousId ? occurrence + 1 : 0];
     const own = { first: id, last: id, fromMs: timeMs, untilMs: timeMs };
     const index = currentRuns[occurrence] ?? -1;

@@ -72,7 +72,7 @@ export class BarAudit {
       bar.mismatchedCounts = counts;
     }
     metrics.barsRepaired.inc(stale);
-    if (stale > 0) log.warn({ minutes: stale }, 'folding stale bars again');
+    if (stale > 0) log.warn({ minutes: stale }, 'rebuilding bars whose count of trades differs from the stored ticks');
   }
 
   /**

@@ -17,7 +17,7 @@ interface OpenBar {
 
 /** A bar closes two seconds after its minute ends, so that the minute's last trades can arrive. */
 const CLOSE_AFTER_MS = MINUTE_MS + 2 * SECOND_MS;
-/** This many bars are open only when the topic takes nothing, so that none can be closed. */
+/** This limit is reached only if the `bars` topic is blocked, so that no bar can be closed. */
 const MAX_OPEN_BARS = 100_000;
 const TAKE_OVER_BARS_MS = 2 * MINUTE_MS;
 

@@ -60,8 +60,8 @@ export class BarWriter {
   }
 
   /**
-   * A tick's offset may be committed only once its bar is stored and published. After a flush, that holds for the ticks
-   * that were written before this time, by `performance.now()`.
+   * A tick's offset may be committed only once its bar is stored, and also published if its minute is over. After a
+   * flush, that holds for the ticks that were written before this time, by `performance.now()`.
    */
   get pendingSinceMs(): number {
     return Math.min(this.expiredMinutes.pendingSinceMs, this.#dirty.pendingSinceMs, this.#inFlight.pendingSinceMs);

@@ -86,7 +86,7 @@ export class GapLedger implements RecordWriter<Gap> {
     if (!values && !this.#hasLoggedDenial) {
       this.#hasLoggedDenial = true;
       this.context.log.info(
-        "not allowed to read the checkpoints, so one subscriber's evidence ends fewer of another's gaps",
+        'not allowed to read the checkpoints, so some gaps that another subscriber has covered will stay open or lost',
       );
     }
     return values && parseCheckpoints(values.values());

@@ -41,7 +41,7 @@ export class MarketCache {
     if (missing.size > 0) {
       const { database } = this;
       await untilApplied(database, [TICKS]);
-      const frontiers = await readStoredTicksEnds(
+      const storedEnds = await readStoredTicksEnds(
         database,
         [...missing.values()],
         minuteOf(fromMs) - SAME_TRADE_WITHIN_MS,
@@ -49,9 +49,9 @@ export class MarketCache {
       // A minute whose ticks have expired looks empty but may have a bar, so it must not count as empty.
       const expiryMs = await readExpiryMs(database);
       for (const [key, { venue, symbol }] of missing) {
-        const frontier = frontiers.get(key);
-        if (!frontier) continue;
-        const state = new MarketState({ ...frontier, emptyFromMs: Math.max(frontier.emptyFromMs, expiryMs) });
+        const storedEnd = storedEnds.get(key);
+        if (!storedEnd) continue;
+        const state = new MarketState({ ...storedEnd, emptyFromMs: Math.max(storedEnd.emptyFromMs, expiryMs) });
         getOrCreate(byVenue, venue, () => new Map()).set(symbol, state);
       }
     }
