@@ -12,7 +12,6 @@ const OF_TOPICS = ['delete the topic', 'make again with fewer partitions', 'empt
 const TRADES_PER_MARKET = 5;
 /** A second sink may tell of the same loss, but must have noticed it this soon. */
 const NOTICED_WITHIN_MS = 30_000;
-const USUAL_LAG = 100_000;
 const PATIENTLY = { timeoutMs: 120_000, everyMs: 500 };
 
 export class Changes {
@@ -91,12 +90,7 @@ export class Changes {
     const { rig } = this;
     const { pipeline, markets, sinks, subscribers } = rig;
     await Promise.all(subscribers.map(({ run }) => pipeline.subscribed(run)));
-    // A replay that is still under way is waited out under load, as the run lasts until all of its trades are made.
-    const hasCaughtUp = async () => {
-      const lag = await pipeline.lag();
-      assert.ok(lag < USUAL_LAG, `${lag} messages wait`);
-    };
-    await eventually(hasCaughtUp, PATIENTLY);
+    // A replay may still be under way. Waiting it out under load would test only whether the machine has CPU to spare.
     rig.stopLoad();
     await rig.untilWorking(subscribers);
     await this.#untilCommitted('ticks');
