@@ -1,4 +1,5 @@
 import { MINUTE_MS, minuteOf, type Span } from '../market/time.js';
+import { FEEDS_WITHOUT_HISTORY } from '../market/topics.js';
 import { ContinuityByHistory } from './by-history/by-history.js';
 import type { Page } from './by-history/history-read.js';
 import type { StreamRead } from './by-history/stream-read.js';
@@ -87,7 +88,7 @@ export class GapTracker {
   }
 
   get #hasHistory(): boolean {
-    return this.state.stream.feed !== 'quotes' && this.state.stream.feed !== 'stats';
+    return !FEEDS_WITHOUT_HISTORY.includes(this.state.stream.feed);
   }
 
   /** Whether the stream has a stretch that ids cannot verify. */
@@ -106,7 +107,7 @@ export class GapTracker {
   restart(reason: string): void {
     for (const gap of this.#gaps.unresolved) if (!gap.isSilent) this.#gaps.announce(gap, 'open');
     this.state.retired = undefined;
-    if (this.#ids && !this.#mayFollowIds) this.#stopFollowingIds('unconfirmed');
+    if (this.#ids && !this.#mayFollowIds) this.#stopFollowingIds('unprovable');
     this.interrupt(reason);
   }
 
@@ -127,7 +128,7 @@ export class GapTracker {
     this.#version++;
     this.#isLive = this.#mayReplay = true;
     state.candlesFromMs ??= minuteOf(this.context.clock.ours.nowMs()) + MINUTE_MS;
-    if (this.#ids) this.#ids.unconfirmedSinceMs = this.context.clock.ours.uptimeMs();
+    if (this.#ids) this.#ids.tailUnprovenSinceUptimeMs = this.context.clock.ours.uptimeMs();
     if (openEndedGap && openEndedGap.firstId === undefined) {
       // If the snapshot has started the following of ids, the span ends at the snapshot's last trade, and a gap in ids
       // covers the time after it.
@@ -146,7 +147,7 @@ export class GapTracker {
     const hasUnverifiedTail = this.#isLive && this.#hasHistory && !this.#gaps.openEndedGap;
     this.#stopFlow();
     if (hasUnverifiedTail && !this.#ids) this.context.onUnverified();
-    else if (hasUnverifiedTail && this.#ids?.unconfirmedSinceMs !== undefined) this.#ids.openBreak('restart');
+    else if (hasUnverifiedTail && this.#ids?.tailUnprovenSinceUptimeMs !== undefined) this.#ids.openBreak('restart');
     for (const gap of this.#gaps.unresolved) this.#reportLost(gap);
     this.state.retired = true;
     this.dispose();
@@ -207,11 +208,11 @@ export class GapTracker {
    * Takes a published row that was pushed or came in a snapshot. An account's pushes prove nothing, and do not come
    * here.
    */
-  takePush(row: Row, isSnapshot: boolean): void {
+  onPush(row: Row, isSnapshot: boolean): void {
     const nowMs = this.context.clock.ours.nowMs();
     const isLive = this.#isLive && !isSnapshot;
     this.#version++;
-    this.unpushed.takePush(row, isLive);
+    this.unpushed.onPush(row, isLive);
     const kind = this.#takeById(row, !isSnapshot, 'ids-skipped', nowMs);
     const isLatest = kind ? kind === 'ahead' : this.#takeByHistory(row, isLive, nowMs);
     const mayBeReplay = this.#mayReplay;
@@ -220,7 +221,7 @@ export class GapTracker {
     this.state.pushedAtMs = nowMs;
     this.#schedule.countPush();
     if (row.timeMs !== undefined && !mayBeReplay) this.context.clock.sample(row.timeMs, nowMs);
-    this.#ids?.confirm(nowMs);
+    this.#ids?.markTailComplete(nowMs);
   }
 
   /**
@@ -230,10 +231,13 @@ export class GapTracker {
     if (!this.#isLive || !this.#hasHistory) return undefined;
     const [schedule, ids, gaps] = [this.#schedule, this.#ids, this.#gaps];
     const readsOnlyWhenQuiet = ids && !this.state.gaps.some(({ isLost }) => isLost);
-    const timesMs = [readsOnlyWhenQuiet ? schedule.forQuietMarket(ids.advancedAtMs) : schedule.forVerification()];
-    if (ids?.unconfirmedSinceMs !== undefined && !gaps.openEndedGap?.isLost) {
+    const timesMs = [readsOnlyWhenQuiet ? schedule.forQuietMarket(ids.advancedAtUptimeMs) : schedule.forVerification()];
+    if (ids?.tailUnprovenSinceUptimeMs !== undefined && !gaps.openEndedGap?.isLost) {
       timesMs.push(
-        schedule.forConfirmation(ids.unconfirmedSinceMs, gaps.openEndedGap && gaps.attempts.get(gaps.openEndedGap)),
+        schedule.forUnprovenTail(
+          ids.tailUnprovenSinceUptimeMs,
+          gaps.openEndedGap && gaps.attempts.get(gaps.openEndedGap),
+        ),
       );
     }
     for (const gap of gaps.unresolved) {
@@ -258,30 +262,30 @@ export class GapTracker {
 
   /**
    * Returns false if the page must be ignored. Otherwise the caller publishes each row for which `isNew` is true, and
-   * calls `takeRow` for every row.
+   * calls `onHistoryRow` for every row.
    */
-  takePage(page: Page): boolean {
+  acceptPage(page: Page): boolean {
     if (this.#read) this.#stopFollowingIds(this.#ids?.inspect(page.items));
     const read = this.#read;
     if (!read) return false;
     read.add(page);
     if (this.#ids) this.state.history = 'matches';
-    return this.#history.isOwnPage(read, page.items);
+    return this.#history.acceptPageUnlessForeign(read, page.items);
   }
 
-  takeRow(row: Row): void {
+  onHistoryRow(row: Row): void {
     const read = this.#read;
     if (!read) return;
     this.#version++;
-    const isConfirmed = this.#ids?.unconfirmedSinceMs === undefined;
+    const isTailComplete = this.#ids?.tailUnprovenSinceUptimeMs === undefined;
     const kind = this.#takeById(row, false, 'stalled', read.atMs) ?? 'outside-series';
     if (kind !== 'outside-series') {
       read.holdsFollowedId = true;
       if (kind !== 'published') this.#schedule.countNewRow();
-      if (kind === 'ahead' && isConfirmed) this.unpushed.add(row);
+      if (kind === 'ahead' && isTailComplete) this.unpushed.add(row);
     } else if (this.#read && this.#needsHistory) {
       if (this.#history.isNew(row)) this.#schedule.countNewRow();
-      if (this.#history.takeRow(read, row) && !this.#ids) this.unpushed.add(row);
+      if (this.#history.onHistoryRow(read, row) && !this.#ids) this.unpushed.add(row);
       this.state.newestMs = Math.max(this.state.newestMs, row.timeMs ?? 0);
     }
   }
@@ -366,7 +370,7 @@ export class GapTracker {
     const isNext = isLive && isNumericId(before?.id) && id === stepId(before.id, 1n);
     const startsSeries = this.#mayFollowIds && isNumericId(id) && (!before || isNext);
     if (startsSeries && !this.#gaps.openEndedGap) this.#openSpanUntilNow('first-start', true, before);
-    this.#history.takePush(position.key, position.timeMs, isLive ? Math.max(0, nowMs - pushedAtMs) : undefined);
+    this.#history.onPush(position.key, position.timeMs, isLive ? Math.max(0, nowMs - pushedAtMs) : undefined);
     if (timeMs === undefined) return false;
     state.newestMs = Math.max(state.newestMs, timeMs);
     if (!isLive && before && timeMs < before.timeMs) return false;
@@ -397,7 +401,7 @@ export class GapTracker {
   /** If ids no longer tell what is missing, the gaps in them become one span, which history must verify. */
   #stopFollowingIds(failure: IdFailure | undefined): void {
     if (failure === undefined) return;
-    if (failure !== 'unconfirmed') this.context.onWrongAssumption('consecutive-ids');
+    if (failure !== 'unprovable') this.context.onWrongAssumption('consecutive-ids');
     if (failure === 'not-consecutive') this.#mayFollowIds = false;
     const state = this.checkpoint;
     const inIds = state.gaps.filter(({ firstId }) => firstId !== undefined);

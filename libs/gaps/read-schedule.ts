@@ -78,7 +78,7 @@ export class ReadSchedule {
   }
 
   /** If no push comes after a subscription, only a read after `historyLag` can show that no id is missing. */
-  forConfirmation(subscribedAtMs: number, attempt: RecoveryAttempt | undefined): number {
+  forUnprovenTail(subscribedAtMs: number, attempt: RecoveryAttempt | undefined): number {
     return Math.max(this.#at(subscribedAtMs + this.context.historyLagMs), attempt ? this.forGap(attempt) : 0);
   }
 

@@ -21,7 +21,7 @@ export class Unpushed {
     this.#timesMs.set(keyOf(row), row.timeMs);
   }
 
-  takePush(row: Row, isLive: boolean): void {
+  onPush(row: Row, isLive: boolean): void {
     if (this.isEmpty) return;
     this.arePushesComing ||= isLive;
     this.#timesMs.delete(keyOf(row));

@@ -21,8 +21,12 @@ export type Topic = keyof typeof schemas;
 export type RecordOf<Name extends Topic> = Static<(typeof schemas)[Name]>;
 
 /** The kinds of record that a venue delivers. Each has a topic of the same name. */
-export type Feed = 'ticks' | 'quotes' | 'stats' | AccountFeed;
+export const FEEDS = ['ticks', 'quotes', 'stats', 'fills', 'orders'] as const;
+export type Feed = (typeof FEEDS)[number];
 export type AccountFeed = 'fills' | 'orders';
+
+/** Venues keep no history of these, so every break in them is lost. */
+export const FEEDS_WITHOUT_HISTORY: readonly Feed[] = ['quotes', 'stats'];
 
 export const TOPICS = Object.keys(schemas) as readonly Topic[];
 

@@ -8,10 +8,10 @@ import {
 } from '../../libs/gaps/checkpoints/checkpoint-store.js';
 import type { TrackerContext } from '../../libs/gaps/gap-list.js';
 import type { Message } from '../../libs/kafka/producer/publisher.js';
-import type { Feed } from '../../libs/market/topics.js';
+import { type Feed, FEEDS } from '../../libs/market/topics.js';
 import type { Clock } from '../../libs/runtime/clock.js';
 import { finishesWithin, Notifier } from '../../libs/runtime/wait.js';
-import { FEEDS, type Outbox } from './outbox.js';
+import type { Outbox } from './outbox.js';
 import type { Spool } from './spool/spool.js';
 
 const SAVE_INTERVAL_MS = 1000;

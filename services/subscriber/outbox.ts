@@ -4,7 +4,7 @@ import { messageOf, type Publisher } from '../../libs/kafka/producer/publisher.j
 import { Publishers } from '../../libs/kafka/producer/publishers.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
 import type { Gap } from '../../libs/market/records/trades.js';
-import { deadLetterTopicOf, type Feed, type RecordOf, type Topic, TOPICS } from '../../libs/market/topics.js';
+import { deadLetterTopicOf, type Feed, FEEDS, type RecordOf, type Topic, TOPICS } from '../../libs/market/topics.js';
 import { finishesWithin } from '../../libs/runtime/wait.js';
 import { type Logger, throttledWarning } from '../../libs/telemetry/logger.js';
 import { CheckpointPublisher } from './checkpoint-publisher.js';
@@ -13,7 +13,6 @@ import type { SubscriberMetrics } from './metrics.js';
 import type { Spool } from './spool/spool.js';
 import { type Stage, TopicQueue } from './topic-queue.js';
 
-export const FEEDS: readonly Feed[] = ['ticks', 'quotes', 'stats', 'fills', 'orders'];
 /** A paused socket answers no pings, so a venue would close it after a long pause. */
 const MAX_PAUSE_MS = 100;
 

@@ -7,6 +7,7 @@ import { ensureAllTopics } from '../../libs/kafka/admin/topic-setup.js';
 import { CheckpointReader } from '../../libs/kafka/consumer/checkpoint-reader.js';
 import { isAboutTopic } from '../../libs/kafka/errors.js';
 import type { AnyTopic } from '../../libs/kafka/topics.js';
+import { FEEDS } from '../../libs/market/topics.js';
 import { childController } from '../../libs/runtime/abort.js';
 import { systemClock } from '../../libs/runtime/clock.js';
 import { ignore } from '../../libs/runtime/errors.js';
@@ -17,7 +18,7 @@ import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
 import { createAdapter } from '../../libs/venues/registry.js';
 import { Checkpoints, MAX_KAFKA_WAIT_MS } from './checkpoints.js';
 import { SubscriberMetrics } from './metrics.js';
-import { FEEDS, Outbox } from './outbox.js';
+import { Outbox } from './outbox.js';
 import { Spool } from './spool/spool.js';
 
 /** What /status answers. */

@@ -36,7 +36,7 @@ export class ModelSink {
       expiryMs: async () => this.expiryMs,
       version: async () => String(this.#version),
       ticks: async (...what) => this.#runs(...what),
-      setAside: async () => [],
+      deadLetters: async () => [],
     };
     this.#ledger = new Ledger(store, { nowMs: () => Date.now(), uptimeMs: () => this.time.now });
   }

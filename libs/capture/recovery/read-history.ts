@@ -21,13 +21,13 @@ export async function readHistory(
   const request = tracker.beginRead();
   let published = 0;
   for await (const page of calls.history(subscription.subject, request)) {
-    for (const item of tracker.takePage(page) ? page.items : []) {
+    for (const item of tracker.acceptPage(page) ? page.items : []) {
       if (published >= ROWS_BETWEEN_WAITS) {
         await output.untilRoom(subscription.feed, signal);
         published = 0;
       }
       if (!tracker.isReading) return undefined;
-      if (takeRow(subscription, item)) published++;
+      if (publishIfNew(subscription, item)) published++;
     }
     if (!tracker.isReading) return undefined;
   }
@@ -38,12 +38,12 @@ export async function readHistory(
 }
 
 /** Returns whether the row was new. A row that makes our code throw is a dead letter, or it would fail every read. */
-function takeRow(subscription: Subscription, item: Item): boolean {
+function publishIfNew(subscription: Subscription, item: Item): boolean {
   try {
     const isNew = subscription.tracker.isNew(item);
     if (isNew) subscription.publishFromHistory(item);
     else subscription.openOrders?.update(item);
-    subscription.tracker.takeRow(item);
+    subscription.tracker.onHistoryRow(item);
     return isNew;
   } catch (error) {
     if (error instanceof Unavailable) throw error;

@@ -150,7 +150,7 @@ export class Subscription {
     if (isRepeat || !this.#publish(item)) return false;
     // An account's pushes can stop unnoticed, and have fewer fields than its history. The tracker is not told of them,
     // so the next poll finds the same rows new and publishes them in full.
-    if (!this.isAccount) this.tracker.takePush(item, isSnapshot);
+    if (!this.isAccount) this.tracker.onPush(item, isSnapshot);
     return true;
   }
 

@@ -4,13 +4,15 @@ import { type Checkpoint, isBelowFloor, type TrackedGap } from '../checkpoints/c
 import type { GapList, TrackerContext } from '../gap-list.js';
 import { effectiveTime, keyOf, type Position, type Row } from '../position.js';
 import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
-import { SEVERAL_ROWS, SHORTEST_KEPT_MS } from './history-read.js';
+import { SHORTEST_KEPT_MS } from './history-read.js';
 import { type Push, RecentRecords } from './recent-records.js';
 import { Spans } from './spans.js';
 import { StreamRead } from './stream-read.js';
 
 /** A push that is stamped further back than this is not taken to mean that the venue's clock has stepped. */
 const LONGEST_CLOCK_STEP_MS = HOUR_MS;
+/** A history that lacks this many pushes, and holds none, is taken to be another market's. */
+const MISSING_PUSHES_OF_FOREIGN = 3;
 
 /**
  * Continuity by history, for streams whose ids do not show what is missing.
@@ -45,8 +47,8 @@ export class ContinuityByHistory {
   }
 
   /**
-   * Whether an uncut read joins on even without the mark's record. That holds for orders, whose earlier states vanish
-   * from history, and for an account without recent fills, as its adapter reports any cut.
+   * Whether a read joins on without holding the mark's record, provided that the adapter reports no `unreadable` part.
+   * That holds for orders, whose earlier states vanish from history, and for an account with no fill since the mark.
    */
   get #trustsTime(): boolean {
     const { stream, mark } = this.state;
@@ -61,11 +63,11 @@ export class ContinuityByHistory {
    * Remembers a pushed record that is new, so that a later read can be compared with it.
    * @param sinceLastPushMs Unset for a snapshot or a replay, which says nothing about the venue's clock.
    */
-  takePush(key: string, timeMs: number, sinceLastPushMs: number | undefined): void {
+  onPush(key: string, timeMs: number, sinceLastPushMs: number | undefined): void {
     const atUptimeMs = this.context.clock.ours.uptimeMs();
     // If the venue's clock has stepped back, a record that was skipped since the last push may be stamped this early.
     const skippedFromMs = timeMs - (sinceLastPushMs ?? 0);
-    this.#readAgainFrom(skippedFromMs);
+    this.#lowerMarkTimeTo(skippedFromMs);
     // A replay may follow the acknowledgement, so the first push after a subscription is never fresh.
     const isSurelyAfterSubscribe =
       sinceLastPushMs !== undefined && !this.spans.isAwaitingFirstPush && timeMs >= this.state.newestMs;
@@ -95,7 +97,7 @@ export class ContinuityByHistory {
    * Whether a page may be published. A history that has never held one of our pushes, although it covers their times,
    * may be another market's, so its rows are left out.
    */
-  isOwnPage(read: StreamRead, rows: readonly Row[]): boolean {
+  acceptPageUnlessForeign(read: StreamRead, rows: readonly Row[]): boolean {
     const { state } = this;
     read.holdsPush ||= rows.some((row) => this.#recent.find(keyOf(row), row.timeMs)?.push);
     const pushed = [...this.spans.all.map(({ before }) => before), read.isProbe ? state.position : undefined];
@@ -109,14 +111,14 @@ export class ContinuityByHistory {
   /**
    * Compares a row of a read with the remembered records. Returns true if the venue should have pushed it and did not.
    */
-  takeRow(read: StreamRead, row: Row): boolean {
+  onHistoryRow(read: StreamRead, row: Row): boolean {
     const { id, timeMs = this.state.newestMs } = row;
     const key = keyOf(row);
     const known = this.#recent.find(key, row.timeMs);
     const canAnchor = row.timeMs !== undefined && !this.context.clock.isAhead(timeMs, read.atMs);
     if (canAnchor) read.offerAnchor({ id, key, timeMs });
     if (!known) {
-      const isUnpushed = row.timeMs !== undefined && timeMs > this.#recent.wholeAfterMs && !this.#isAccount;
+      const isUnpushed = row.timeMs !== undefined && timeMs > this.#recent.remembersAllAfterMs && !this.#isAccount;
       if (isUnpushed) read.earliestUnpushedRowMs = Math.min(read.earliestUnpushedRowMs, timeMs);
       if (canAnchor) read.latestNewRowMs = Math.max(read.latestNewRowMs, timeMs);
       this.#recent.add(key, { timeMs, heldBy: read, cannotAnchor: !canAnchor });
@@ -126,7 +128,7 @@ export class ContinuityByHistory {
     known.cannotAnchor ||= !canAnchor;
     if (known.isVerified && !known.cannotAnchor) read.latestVerifiedRowMs = Math.max(read.latestVerifiedRowMs, timeMs);
     if (known.push?.isSurelyAfterSubscribe)
-      read.freshPushUptimeMs = Math.max(read.freshPushUptimeMs, known.push.atUptimeMs);
+      read.lastPushAfterSubscribeUptimeMs = Math.max(read.lastPushAfterSubscribeUptimeMs, known.push.atUptimeMs);
     if (known.push) this.#historyBehindMs = Math.max(0, known.timeMs - timeMs);
     return false;
   }
@@ -141,11 +143,11 @@ export class ContinuityByHistory {
       this.context.onUnverified();
       if (read.isProbe) this.#recent.forget(({ timeMs }) => timeMs < read.span.fromMs);
       this.#endFruitlessRead(read);
-    } else if (isEmpty && this.#mayBeEmpty(read)) this.#endEmptyRead(read);
+    } else if (isEmpty && this.#isEmptyAnswerCredible(read)) this.#endEmptyRead(read);
     else if (isEmpty || read.isInDoubt || this.#awaitsLastPush(read)) this.#endFruitlessRead(read);
     else {
       const joinsOn = this.#joinsOnByRecord(read) || this.#joinsOnByTime(read);
-      if (!joinsOn) this.#skipUnreachable(read);
+      if (!joinsOn) this.#reportUnreachable(read);
       this.#moveMark(read, joinsOn);
       this.#resolveSpans(read);
     }
@@ -167,7 +169,7 @@ export class ContinuityByHistory {
   #isForeign(read: StreamRead): boolean {
     const isOverdue = ({ atUptimeMs }: Push): boolean => atUptimeMs <= read.atUptimeMs - this.context.historyLagMs;
     if (read.rows === 0) return this.state.history !== 'matches' && this.#recent.pushes.some(isOverdue);
-    return !read.holdsPush && this.#pushesMissingFrom(read).filter(isOverdue).length >= SEVERAL_ROWS;
+    return !read.holdsPush && this.#pushesMissingFrom(read).filter(isOverdue).length >= MISSING_PUSHES_OF_FOREIGN;
   }
 
   #pushesMissingFrom(read: StreamRead): Push[] {
@@ -227,7 +229,7 @@ export class ContinuityByHistory {
    * History no longer has the stretch between the mark and the read. The breaks in it are lost, and so is all of it if
    * the read's oldest row was not pushed. Otherwise nothing is known to be missing, and it is only unverified.
    */
-  #skipUnreachable(read: StreamRead): void {
+  #reportUnreachable(read: StreamRead): void {
     const { state, spans } = this;
     const fromMs = state.verifiedUntilMs ?? state.mark.timeMs;
     const completeFromMs = read.completeFromIgnoringEarlyRows(state.mark.timeMs);
@@ -236,7 +238,8 @@ export class ContinuityByHistory {
     for (const span of breaks) span.lostUntilMs = Math.max(span.lostUntilMs ?? 0, untilMs);
     if (read.earliestUnpushedRowMs <= completeFromMs && !spans.findCause(untilMs, ({ isSilent }) => !isSilent)) {
       const reason = spans.findCause(untilMs)?.reason ?? 'stalled';
-      // A row's start is its key in the ledger, so this row must start before the rows that the read has filled.
+      // The unpushed trades of this read become a `filled` gap that starts at the oldest of them. Gaps with the same
+      // start share a row of the ledger, so this `lost` gap must start at least 1 ms earlier.
       const stall = this.gaps.open({ fromMs: Math.min(fromMs, untilMs - 1), reason });
       this.gaps.remove(stall);
       this.gaps.announce({ ...stall, untilMs }, 'lost');
@@ -261,9 +264,9 @@ export class ContinuityByHistory {
 
     // The next read must go back far enough for the pushes that history has not shown yet.
     this.#recent.verify(read, read.atUptimeMs - this.context.historyLagMs);
-    for (const { skippedFromMs } of this.#recent.pushes) this.#readAgainFrom(skippedFromMs);
+    for (const { skippedFromMs } of this.#recent.pushes) this.#lowerMarkTimeTo(skippedFromMs);
     // After the venue's clock has stepped back, the newest records by time are not the last that happened.
-    if (state.position && !this.#isAccount) this.#readAgainFrom(state.position.timeMs);
+    if (state.position && !this.#isAccount) this.#lowerMarkTimeTo(state.position.timeMs);
   }
 
   /**
@@ -276,7 +279,7 @@ export class ContinuityByHistory {
     return !position || timeMs > effectiveTime(position) + slackMs;
   }
 
-  #readAgainFrom(timeMs: number): void {
+  #lowerMarkTimeTo(timeMs: number): void {
     const { mark } = this.state;
     mark.timeMs = Math.min(mark.timeMs, Math.max(timeMs, (mark.anchors[0]?.timeMs ?? 0) - LONGEST_CLOCK_STEP_MS));
   }
@@ -298,7 +301,7 @@ export class ContinuityByHistory {
       if (span.before && read.joinsOnTo(span.before)) span.lostUntilMs = undefined;
       if (!attempt) continue;
       this.gaps.countRead(span, read.atUptimeMs);
-      const hasReachedPushes = read.holdsFollowedId || read.freshPushUptimeMs > attempt.sinceUptimeMs;
+      const hasReachedPushes = read.holdsFollowedId || read.lastPushAfterSubscribeUptimeMs > attempt.sinceUptimeMs;
       if (hasReachedPushes || this.gaps.hasCaughtUp(span, read.atUptimeMs)) this.spans.resolve(span);
     }
   }
@@ -312,7 +315,7 @@ export class ContinuityByHistory {
   /**
    * An empty answer is believed only if every record that we know of is old enough to have expired, or too new to show.
    */
-  #mayBeEmpty(read: StreamRead): boolean {
+  #isEmptyAnswerCredible(read: StreamRead): boolean {
     const { clock, historyLagMs } = this.context;
     const records = [...this.state.mark.anchors, ...this.spans.all.flatMap(({ before }) => (before?.id ? before : []))];
     const pushAgesMs = this.#recent.pushes.map(({ atUptimeMs }) => read.atUptimeMs - atUptimeMs - historyLagMs);

@@ -38,9 +38,9 @@ export class RecentRecords {
   /** A venue that gives many trades one id can have several with the same key. */
   readonly #records = new Map<string, Remembered[]>();
 
-  /** @param wholeAfterMs Every published record that is later than this is remembered. */
+  /** @param remembersAllAfterMs Every published record that is later than this is remembered. */
   constructor(
-    public wholeAfterMs: number,
+    public remembersAllAfterMs: number,
     private readonly use: MemoryUse,
   ) {}
 
@@ -84,7 +84,7 @@ export class RecentRecords {
     const keeps = (record: Remembered): boolean => {
       if (!isSpare(record)) return true;
       this.use.records--;
-      this.wholeAfterMs = Math.max(this.wholeAfterMs, record.timeMs + SAME_TRADE_WITHIN_MS);
+      this.remembersAllAfterMs = Math.max(this.remembersAllAfterMs, record.timeMs + SAME_TRADE_WITHIN_MS);
       return false;
     };
     for (const [key, records] of this.#records) {

@@ -16,7 +16,7 @@ export class StreamRead extends HistoryRead {
   /** The time of its earliest row that is known not to have been pushed. */
   earliestUnpushedRowMs = Infinity;
   /** When the last of its rows arrived as a push, counting only pushes that surely followed the subscription. */
-  freshPushUptimeMs = -Infinity;
+  lastPushAfterSubscribeUptimeMs = -Infinity;
   holdsPush = false;
   /** Whether it reaches the records that are followed by their ids. */
   holdsFollowedId = false;

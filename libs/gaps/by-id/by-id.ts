@@ -1,5 +1,4 @@
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
-import { SEVERAL_ROWS } from '../by-history/history-read.js';
 import type { StreamRead } from '../by-history/stream-read.js';
 import type { Checkpoint, TrackedGap } from '../checkpoints/checkpoint.js';
 import type { GapList, TrackerContext } from '../gap-list.js';
@@ -18,13 +17,15 @@ import { Holes } from './holes.js';
 export type IdKind = 'ahead' | 'missing' | 'published' | 'outside-series' | 'irregular';
 
 /**
- * Why a stream stops following ids: history does not confirm them, they have jumped or restarted, or they keep
- * skipping.
+ * Why a stream stops following ids: history cannot show that none is missing, they have jumped or restarted, or they
+ * keep skipping.
  */
-export type IdFailure = 'unconfirmed' | 'irregular' | 'not-consecutive';
+export type IdFailure = 'unprovable' | 'irregular' | 'not-consecutive';
 
 /** If two neighbours in history differ by more than this, the ids between them were never used. */
 const LONGEST_SKIP = 1000n;
+/** One or two ids may never have been issued. After this many skips, the ids are taken not to be consecutive. */
+const SKIPS_OF_NOT_CONSECUTIVE = 3;
 /** No market trades faster than this, so an id that would need it to is a stray. */
 const MOST_TRADES_PER_MS = 100;
 
@@ -37,9 +38,9 @@ export class ContinuityById {
   /**
    * The uptime of the last subscription. It is cleared once a push or a read shows that no id is missing at the end.
    */
-  unconfirmedSinceMs: number | undefined;
+  tailUnprovenSinceUptimeMs: number | undefined;
   /** When the position last moved. */
-  advancedAtMs: number;
+  advancedAtUptimeMs: number;
   /** Counts the holes whose ids history lacks although it holds the record before them. Such ids were never used. */
   #holesOfNeverIssuedIds = 0;
 
@@ -49,7 +50,7 @@ export class ContinuityById {
     private readonly context: TrackerContext,
   ) {
     this.holes = new Holes(state, gaps, context.clock);
-    this.advancedAtMs = context.clock.ours.uptimeMs();
+    this.advancedAtUptimeMs = context.clock.ours.uptimeMs();
   }
 
   get #position(): NumberedPosition {
@@ -125,7 +126,7 @@ export class ContinuityById {
       }
     }
     this.state.position = next;
-    this.advancedAtMs = this.context.clock.ours.uptimeMs();
+    this.advancedAtUptimeMs = this.context.clock.ours.uptimeMs();
   }
 
   openBreak(reason: string): void {
@@ -143,10 +144,10 @@ export class ContinuityById {
   }
 
   /** Records that no id was missing after the position at this time on our clock, which fills the current break. */
-  confirm(atMs: number): void {
+  markTailComplete(atMs: number): void {
     this.state.verifiedAtMs = atMs;
-    if (this.unconfirmedSinceMs === undefined) return;
-    this.unconfirmedSinceMs = undefined;
+    if (this.tailUnprovenSinceUptimeMs === undefined) return;
+    this.tailUnprovenSinceUptimeMs = undefined;
     this.fillBreak();
   }
 
@@ -155,7 +156,7 @@ export class ContinuityById {
     const ofSeries = rows.filter(({ id, timeMs = Infinity }) => isNumericId(id) && timeMs > this.state.seriesFromMs);
     const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareBigInts);
     const skips = ids.map((id, at) => id - (ids[at - 1] ?? id)).filter((step) => step > 1n);
-    if (skips.length >= SEVERAL_ROWS) return 'not-consecutive';
+    if (skips.length >= SKIPS_OF_NOT_CONSECUTIVE) return 'not-consecutive';
     const known = [this.#position, ...this.state.gaps.flatMap(({ before, firstId }) => (firstId && before) || [])];
     const timesById = new Map(known.map(({ id, timeMs }) => [id, timeMs]));
     const isReused = ({ id, timeMs = 0 }: Row): boolean =>
@@ -165,8 +166,8 @@ export class ContinuityById {
   }
 
   /**
-   * Finds a row of the earlier series that is stamped late. Its time is of this series, but its id follows its
-   * neighbour's.
+   * Detects a trade from before the venue reset its ids that is stamped after the reset. Its id is above our position,
+   * and is one more than that of an adjacent row from before the reset.
    */
   #hasLateRowOfEarlierSeries(rows: readonly Row[]): boolean {
     const isEarlier = ({ timeMs = Infinity }: Row): boolean => timeMs <= this.state.seriesFromMs;
@@ -189,19 +190,21 @@ export class ContinuityById {
     for (const gap of this.holes.all) {
       if (!gaps.countRead(gap, read.atUptimeMs)) continue;
       if (this.holes.endsAtStray(gap)) return 'irregular';
-      if (gap.before && read.holds(gap.before) && ++this.#holesOfNeverIssuedIds >= SEVERAL_ROWS)
+      if (gap.before && read.holds(gap.before) && ++this.#holesOfNeverIssuedIds >= SKIPS_OF_NOT_CONSECUTIVE)
         return 'not-consecutive';
       this.holes.reportLost(gap, read.rows === 0);
     }
     const { openEndedGap } = gaps;
     const isLastRead = openEndedGap !== undefined && gaps.countRead(openEndedGap, read.atUptimeMs);
     // History trails the stream, so an earlier read cannot show that nothing follows the position.
-    if (read.atUptimeMs < (this.unconfirmedSinceMs ?? -Infinity) + historyLagMs) return undefined;
-    if (this.advancedAtMs >= read.atUptimeMs || read.holds(this.#position)) this.confirm(read.atMs - historyLagMs);
-    else if (read.rows > 0 && read.atUptimeMs >= this.advancedAtMs + historyLagMs) return 'unconfirmed';
-    else if (!openEndedGap) this.unconfirmedSinceMs = undefined;
-    // History that was empty before the break can still fill it by time.
-    else if (isLastRead && !openEndedGap.isLost && state.mark.emptyAtMs !== undefined) return 'unconfirmed';
+    if (read.atUptimeMs < (this.tailUnprovenSinceUptimeMs ?? -Infinity) + historyLagMs) return undefined;
+    if (this.advancedAtUptimeMs >= read.atUptimeMs || read.holds(this.#position))
+      this.markTailComplete(read.atMs - historyLagMs);
+    else if (read.rows > 0 && read.atUptimeMs >= this.advancedAtUptimeMs + historyLagMs) return 'unprovable';
+    else if (!openEndedGap) this.tailUnprovenSinceUptimeMs = undefined;
+    // If the break has had all its reads and history was empty before it, ids are given up. The break then becomes a
+    // span, which empty reads can fill.
+    else if (isLastRead && !openEndedGap.isLost && state.mark.emptyAtMs !== undefined) return 'unprovable';
     else if (isLastRead && !openEndedGap.isLost) this.reportLost(openEndedGap);
     if (read.rows === 0 && gaps.unresolved.length === 0) state.verifiedAtMs = read.atMs;
     if (read.rows === 0 && state.gaps.length === 0) state.mark.emptyAtMs = read.atMs;
@@ -214,7 +217,7 @@ export class ContinuityById {
    */
   reportLost(gap: TrackedGap): void {
     if (gap.holes) this.holes.reportLost(gap, true);
-    else if (this.hasFirstMissingIdArrived) this.confirm(this.state.verifiedAtMs ?? this.state.sinceMs);
+    else if (this.hasFirstMissingIdArrived) this.markTailComplete(this.state.verifiedAtMs ?? this.state.sinceMs);
     else {
       gap.isLost = true;
       this.gaps.announce({ ...gap, untilMs: Math.max(gap.fromMs, this.context.clock.latestMs()) }, 'lost');

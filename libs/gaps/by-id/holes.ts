@@ -5,8 +5,8 @@ import { effectiveTime, isNumericId, type NumberedPosition, stepId } from '../po
 import type { VenueClock } from '../venue-clock.js';
 
 /**
- * Further holes are reported only when they end, so that ids which turn out not to be consecutive do not flood the
- * ledger.
+ * Only this many holes at a time are announced as `open`. The rest are announced once they are `filled` or `lost`, so
+ * that ids which are not consecutive cannot flood the ledger.
  */
 const MOST_ANNOUNCED_HOLES = 5;
 const MOST_HOLES = 200;

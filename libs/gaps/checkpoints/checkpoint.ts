@@ -20,7 +20,10 @@ export interface Hole extends Span {
   readonly lastId: string;
 }
 
-/** A gap that its subscriber is still working on. It is a gap in ids if it has `firstId`, and otherwise a span. */
+/**
+ * A gap that its subscriber is still working on. It is a gap in ids if it has `firstId`, even while its `lastId` is
+ * unknown, and otherwise a span.
+ */
 export interface TrackedGap {
   readonly fromMs: number;
   /** Unset while the break lasts. */
@@ -38,7 +41,8 @@ export interface TrackedGap {
   /** The gap has been reported as lost, but is tried again whenever history is read. */
   isLost?: boolean;
   /**
-   * The gap is only a precaution, such as at a first start. It is reported only if history shows that records are lost.
+   * No `open` message is published for it. That holds for a precautionary span, as at a first start, and for a hole
+   * that opens while several others are tracked.
    */
   isSilent?: boolean;
 }
@@ -102,7 +106,8 @@ export interface Checkpoint {
   /** The start of the first minute whose candle has not been read. */
   candlesFromMs?: number;
   /**
-   * Set until the checkpoints in Kafka have been read. It has the state at the start, and the gap messages that wait.
+   * Set until the checkpoints topic has been read. `start` is this checkpoint as it was at start-up, and `held` has the
+   * `open` and `lost` messages that are withheld until then.
    */
   unjoined?: { readonly start: Checkpoint; readonly held: Gap[] };
   /** No longer listed or wanted. */

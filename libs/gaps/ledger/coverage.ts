@@ -4,7 +4,7 @@ import type { Gap } from '../../market/records/trades.js';
 import { MINUTE_MS, SECOND_MS } from '../../market/time.js';
 import { type Checkpoint, earliestStartMs, wasSubscribed } from '../checkpoints/checkpoint.js';
 import { isNumericId } from '../position.js';
-import { isIdGap } from './rows.js';
+import { hasIdRange } from './rows.js';
 
 /** A running subscriber saves every checkpoint at least this often, whether or not it has changed. */
 export const CHECKPOINT_HEARTBEAT_MS = MINUTE_MS;
@@ -25,12 +25,13 @@ export function isBeingRecovered(row: Gap, checkpoints: readonly Checkpoint[], n
 }
 
 /**
- * Returns the `filled` row if some subscriber has verified all of it. If the row has no end, it ends at the time up to
- * which a connected subscriber has verified the stream, and that subscriber reports any later gap itself. A break in
- * ids only gains its last id and stays `open`, because the stored ticks decide it.
+ * Returns the `filled` row if some subscriber has verified all of it. An open row that has no end, or that nobody is
+ * working on, is filled up to the time that a connected subscriber has verified. That is safe, because that subscriber
+ * opens its own row for anything later. A break in ids only gains its last id and stays `open`, because the stored
+ * ticks decide it.
  */
 export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): Gap | undefined {
-  if (isIdGap(row)) return undefined;
+  if (hasIdRange(row)) return undefined;
   const mayEndEarly =
     row.status === 'open' && (row.untilMs === undefined || !isBeingRecovered(row, checkpoints, nowMs));
   for (const checkpoint of checkpoints) {
@@ -46,7 +47,7 @@ export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], 
 function claimIds(row: Gap, { firstId, seriesFromMs, position }: Checkpoint): Gap | undefined {
   if (firstId === undefined || seriesFromMs >= row.fromMs || !position) return undefined;
   const claim = { ...row, lastId: position.id, untilMs: Math.max(row.fromMs, position.timeMs) };
-  return isIdGap(claim) ? claim : undefined;
+  return hasIdRange(claim) ? claim : undefined;
 }
 
 function fillSpan(row: Gap, checkpoint: Checkpoint, reportsLaterGaps: boolean): Gap | undefined {

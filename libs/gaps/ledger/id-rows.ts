@@ -4,7 +4,7 @@ import { HOUR_MS, hull, type Span, widen } from '../../market/time.js';
 import { type Market, marketKey } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
 import { compareBigInts, isNumericId } from '../position.js';
-import { idCount, type IdGap, isIdGap, latestEnd, spanOf } from './rows.js';
+import { hasIdRange, idCount, type IdRangeGap, latestEnd, spanOf } from './rows.js';
 
 /** Consecutive ids that are accounted for: stored as ticks, or set aside. Set-aside ids have no times. */
 export interface IdRun {
@@ -17,7 +17,7 @@ export interface IdRun {
 /** Which of a market's ids from `first` to `last` the tables hold. */
 export interface StoredIds {
   ticks(market: Market, span: Span, first: bigint, last: bigint): Promise<IdRun[]>;
-  setAside(market: Market, span: Span, first: bigint, last: bigint): Promise<IdRun[]>;
+  deadLetters(market: Market, span: Span, first: bigint, last: bigint): Promise<IdRun[]>;
 }
 
 /** How far outside its gap a tick with a wrong time is looked for. */
@@ -61,29 +61,31 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
 /**
  * The rows that a cluster should have, given the ids that are stored or set aside. A break without a last id is left as
  * it is, unless another gap covers its first id.
- * @param isRegularReview Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
+ * @param skipsSearchIfNoneStored Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
  */
 export async function resolveCluster(
   stored: StoredIds,
   cluster: readonly Gap[],
-  isRegularReview: boolean,
+  skipsSearchIfNoneStored: boolean,
 ): Promise<Gap[]> {
-  const bounded = cluster.filter(isIdGap);
+  const bounded = cluster.filter(hasIdRange);
   const [market] = bounded;
   if (!market) return [];
-  const claims = cluster.map((gap) => (isIdGap(gap) ? gap : ({ ...gap, lastId: gap.firstId } as IdGap)));
+  const claims = cluster.map((gap) => (hasIdRange(gap) ? gap : ({ ...gap, lastId: gap.firstId } as IdRangeGap)));
   const span = hull(bounded.map(spanOf));
   const ids = claims.flatMap(idsOf).sort(compareBigInts);
   // One id more on each side gives the times of the gap's neighbours.
   const [first, last] = [(ids[0] ?? 0n) - 1n, (ids.at(-1) ?? 0n) + 1n];
   const within = await stored.ticks(market, span, first, last);
-  let accounted = [...(await stored.setAside(market, span, first, last)), ...within];
+  let accounted = [...(await stored.deadLetters(market, span, first, last)), ...within];
   const rows = resolveIdGaps(claims, accounted);
   const onlyNeighboursStored = accounted.every((run) => run.last === first || run.first === last);
   // Without a neighbour to compare them with, ticks from other times could be those of another series of ids.
   const isSeriesIdentified = within.length > 0 || cluster.some(({ status }) => status === 'filled');
-  const isFewMissing = rows.some((row) => row.status !== 'filled' && isIdGap(row) && idCount(row) <= MOST_WRONG_TIMES);
-  if (!isFewMissing || !isSeriesIdentified || (isRegularReview && onlyNeighboursStored)) return rows;
+  const isFewMissing = rows.some(
+    (row) => row.status !== 'filled' && hasIdRange(row) && idCount(row) <= MOST_WRONG_TIMES,
+  );
+  if (!isFewMissing || !isSeriesIdentified || (skipsSearchIfNoneStored && onlyNeighboursStored)) return rows;
 
   const { fromMs, untilMs } = widen(span, WRONG_TIME_MS);
   for (const side of [
@@ -116,7 +118,7 @@ function continuesSeries(run: IdRun, series: readonly IdRun[]): boolean {
  * A row cannot be deleted, so a run is also cut wherever a claim starts. Of claims with the same first id, the one that
  * is listed first gives the row its key, so stored rows must be listed before messages.
  */
-export function resolveIdGaps(claims: readonly IdGap[], accounted: readonly IdRun[]): Gap[] {
+export function resolveIdGaps(claims: readonly IdRangeGap[], accounted: readonly IdRun[]): Gap[] {
   const ranges = claims.map((claim) => ({ claim, first: BigInt(claim.firstId), last: BigInt(claim.lastId) }));
   const runs = accounted.toSorted((a, b) => compareBigInts(a.first, b.first));
   const runStartingAt = new Map(runs.map((run) => [run.first, run]));
@@ -158,14 +160,14 @@ export function resolveIdGaps(claims: readonly IdGap[], accounted: readonly IdRu
   return endFilledRowsAtMissingIds(rows);
 }
 
-function filledRow(claim: IdGap, sameStart: readonly IdGap[]): Gap {
+function filledRow(claim: IdRangeGap, sameStart: readonly IdRangeGap[]): Gap {
   const lastId = sameStart.map((other) => BigInt(other.lastId)).reduce((a, b) => (a > b ? a : b));
   return { ...claim, status: 'filled', lastId: String(lastId), untilMs: latestEnd(sameStart) };
 }
 
 function endFilledRowsAtMissingIds(rows: readonly Gap[]): Gap[] {
   return rows.map((row, index) => {
-    if (row.status !== 'filled' || !isIdGap(row)) return row;
+    if (row.status !== 'filled' || !hasIdRange(row)) return row;
     const missing = rows.find((later, laterIndex) => laterIndex > index && later.status !== 'filled');
     if (missing?.firstId === undefined || BigInt(missing.firstId) > BigInt(row.lastId)) return row;
     return { ...row, lastId: String(BigInt(missing.firstId) - 1n), untilMs: Math.max(row.fromMs, missing.fromMs) };

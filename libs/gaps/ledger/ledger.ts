@@ -2,21 +2,23 @@ import type { Gap } from '../../market/records/trades.js';
 import { MINUTE_MS } from '../../market/time.js';
 import type { Clock } from '../../runtime/clock.js';
 import { groupBy, removeWhere } from '../../runtime/collections.js';
-import { SEVERAL_ROWS } from '../by-history/history-read.js';
 import { type Checkpoint, streamKey } from '../checkpoints/checkpoint.js';
 import { isNumericId } from '../position.js';
 import { CATCH_UP_MS, isBeingRecovered, loseIfUnattended, resolveByCoverage } from './coverage.js';
 import { clusterIdGaps, resolveCluster, type StoredIds } from './id-rows.js';
 import { PendingResolutions } from './pending-resolutions.js';
-import { gapKey, idCount, isIdGap, isSupersededBy, spanOf, SUPERSEDED } from './rows.js';
-import { isCoveredBy, resolveCoveredSpan, resolveSpan } from './span-rows.js';
+import { gapKey, hasIdRange, idCount, isSupersededBy, spanOf, SUPERSEDED } from './rows.js';
+import { isCoveredBy, mergeWithoutIdRange, resolveCoveredSpan } from './span-rows.js';
 
 /** The tables behind the ledger. A read sees every row that has been written. */
 export interface LedgerStore extends StoredIds {
   /** The rows that these gaps could repeat, replace or overlap. */
   rowsAround(gaps: readonly Gap[]): Promise<Gap[]>;
-  /** A page of rows, newest first. Lost spans leave out quotes and statistics, which nothing can fill. */
-  rows(kind: 'open' | 'lost-spans' | 'lost-ids', offset: number, limit: number): Promise<Gap[]>;
+  /**
+   * A page of rows, newest first. Gaps in quotes and statistics are never among the lost ones, as they have no history
+   * that could fill them.
+   */
+  rows(kind: 'open' | 'lost-without-id-range' | 'lost-ids', offset: number, limit: number): Promise<Gap[]>;
   /** A row replaces the stored one with the same key. */
   write(rows: readonly Gap[]): Promise<void>;
   /** Ticks before this time may have been dropped for their age. */
@@ -27,6 +29,7 @@ export interface LedgerStore extends StoredIds {
 
 const ROWS_PER_REVIEW = 20_000;
 const LOST_IDS_PER_REVIEW = 100;
+const LONGEST_MISTIMED_RUN = 2;
 const REMEMBER_RESOLUTIONS_MS = 5 * MINUTE_MS;
 /** Lost spans are compared with the checkpoints for this long after any message about one. */
 const WATCH_LOST_SPANS_MS = 30 * MINUTE_MS;
@@ -81,7 +84,7 @@ export class Ledger {
     if (await this.#repeatResolutions(open)) open = await this.#read('open', owns);
     await this.#resolveByTicks(open, false);
     await this.#reviewLostIds(owns);
-    return open.length > 0 || (await this.#read('lost-spans', owns)).length > 0;
+    return open.length > 0 || (await this.#read('lost-without-id-range', owns)).length > 0;
   }
 
   /**
@@ -96,7 +99,7 @@ export class Ledger {
     const checkpointsOf = (row: Gap): Checkpoint[] => byStream.get(streamKey(row)) ?? [];
     const resolved: Gap[] = [];
     const idle = new Map<Gap, number>();
-    for (const row of [...open, ...(await this.#read('lost-spans', owns))]) {
+    for (const row of [...open, ...(await this.#read('lost-without-id-range', owns))]) {
       const covered = resolveByCoverage(row, checkpointsOf(row), nowMs);
       if (covered) resolved.push(covered);
       else if (row.status === 'open' && !isBeingRecovered(row, checkpointsOf(row), nowMs)) {
@@ -114,8 +117,8 @@ export class Ledger {
     if (claims.length > 0) await this.#merge(claims);
   }
 
-  async #read(kind: 'open' | 'lost-spans', owns: (row: Gap) => boolean): Promise<Gap[]> {
-    if (kind === 'lost-spans' && this.clock.uptimeMs() - this.#lostSpanAtMs > WATCH_LOST_SPANS_MS) return [];
+  async #read(kind: 'open' | 'lost-without-id-range', owns: (row: Gap) => boolean): Promise<Gap[]> {
+    if (kind === 'lost-without-id-range' && this.clock.uptimeMs() - this.#lostSpanAtMs > WATCH_LOST_SPANS_MS) return [];
     return (await this.store.rows(kind, 0, ROWS_PER_REVIEW)).filter(owns);
   }
 
@@ -126,8 +129,8 @@ export class Ledger {
     let claims: Gap[] = [];
     for (const message of withSharedKeys(messages, stored)) {
       const row = rows.get(gapKey(message));
-      if (!isIdGap(message)) {
-        if (!row || !isIdGap(row)) rows.set(gapKey(message), resolveSpan(row, message));
+      if (!hasIdRange(message)) {
+        if (!row || !hasIdRange(row)) rows.set(gapKey(message), mergeWithoutIdRange(row, message));
         if (row?.status === 'lost' || message.status === 'lost') this.#lostSpanAtMs = this.clock.uptimeMs();
         continue;
       }
@@ -144,7 +147,7 @@ export class Ledger {
         const ended = [...(row ? [] : [message]), ...related().filter(isEnded)];
         claims = claims.filter((claim) => !ended.includes(claim));
         for (const other of ended) rows.set(gapKey(other), { ...other, status: 'filled', reason: message.reason });
-      } else if (!hasExpired || !row || !isIdGap(row) || related().some(({ status }) => status === 'open')) {
+      } else if (!hasExpired || !row || !hasIdRange(row) || related().some(({ status }) => status === 'open')) {
         claims.push(message);
       }
     }
@@ -172,10 +175,10 @@ export class Ledger {
     await this.#resolveByTicks((await this.store.rowsAround(lost)).filter(isAwaited), false);
   }
 
-  async #resolveByTicks(rows: readonly Gap[], isRegularReview: boolean): Promise<void> {
+  async #resolveByTicks(rows: readonly Gap[], skipsSearchIfNoneStored: boolean): Promise<void> {
     const resolved: Gap[] = [];
     for (const cluster of clusterIdGaps(rows))
-      resolved.push(...(await resolveCluster(this.store, cluster, isRegularReview)));
+      resolved.push(...(await resolveCluster(this.store, cluster, skipsSearchIfNoneStored)));
     await this.#writeChanged(resolved, rows);
   }
 
@@ -206,7 +209,7 @@ export class Ledger {
   /** Without the checkpoints, a stored first id is the only sign that another subscriber has gone on. */
   async #endBreaksWithStoredIds(rows: readonly Gap[]): Promise<void> {
     for (const row of rows) {
-      if (!isNumericId(row.firstId) || isIdGap(row)) continue;
+      if (!isNumericId(row.firstId) || hasIdRange(row)) continue;
       const id = BigInt(row.firstId);
       const [run] = await this.store.ticks(row, spanOf(row), id, id);
       if (run) await this.store.write([{ ...row, status: 'filled', lastId: row.firstId, untilMs: run.lastAtMs }]);
@@ -236,17 +239,19 @@ export class Ledger {
 }
 
 /**
- * Whether to check a message again later, because the routine review can miss ticks with wrong times. That matters for
- * a `filled` message, and for a `lost` one of one or two ids. A longer run would include correctly timed ticks.
+ * The regular review can miss ticks with wrong times. So every `filled` message is checked again later, and so is a
+ * `lost` one that names only a few ids. If a longer lost run arrives later, some of its ticks will lie within the gap's
+ * times, and the review will notice.
  */
 function needsWrongTimeRecheck(message: Gap): boolean {
   return (
-    message.status === 'filled' || (message.status === 'lost' && isIdGap(message) && idCount(message) < SEVERAL_ROWS)
+    message.status === 'filled' ||
+    (message.status === 'lost' && hasIdRange(message) && idCount(message) <= LONGEST_MISTIMED_RUN)
   );
 }
 
 function isWithin({ firstId = '0', lastId = firstId }: Gap, outer: Gap): boolean {
-  return isIdGap(outer) && BigInt(firstId) >= BigInt(outer.firstId) && BigInt(lastId) <= BigInt(outer.lastId);
+  return hasIdRange(outer) && BigInt(firstId) >= BigInt(outer.firstId) && BigInt(lastId) <= BigInt(outer.lastId);
 }
 
 /**

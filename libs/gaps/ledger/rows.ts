@@ -4,7 +4,7 @@ import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { isNumericId } from '../position.js';
 
 /** A gap in consecutive ids whose both ends are known. */
-export type IdGap = Gap & { readonly firstId: string; readonly lastId: string };
+export type IdRangeGap = Gap & { readonly firstId: string; readonly lastId: string };
 
 /** The reason of a `filled` message that takes a gap back, because another gap now names the same stretch. */
 export const SUPERSEDED = 'superseded';
@@ -17,12 +17,12 @@ export function isSupersededBy(message: Gap, row: Gap): boolean {
   return row.status === 'open' || (row.status === 'lost' && (isSameHole || row.openedAtMs === message.openedAtMs));
 }
 
-export function isIdGap(gap: Gap): gap is IdGap {
+export function hasIdRange(gap: Gap): gap is IdRangeGap {
   const { feed, firstId, lastId } = gap;
   return feed === 'ticks' && isNumericId(firstId) && isNumericId(lastId) && BigInt(firstId) <= BigInt(lastId);
 }
 
-export function idCount(gap: IdGap): bigint {
+export function idCount(gap: IdRangeGap): bigint {
   return BigInt(gap.lastId) - BigInt(gap.firstId) + 1n;
 }
 

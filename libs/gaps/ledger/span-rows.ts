@@ -6,7 +6,7 @@ import { isSupersededBy, latestEnd, SUPERSEDED } from './rows.js';
  * Merges a message about a span, or about a break in ids without a last id, into the stored row with the same key. Keys
  * recur because messages repeat, two subscribers report the same break, and two breaks can have no trade between them.
  */
-export function resolveSpan(row: Gap | undefined, message: Gap): Gap {
+export function mergeWithoutIdRange(row: Gap | undefined, message: Gap): Gap {
   if (row === undefined) return message;
   if (message.reason === SUPERSEDED) return isSupersededBy(message, row) ? message : row;
   // The end time of a break in ids is an estimate, so a `filled` message wins even if it ends earlier.

@@ -34,7 +34,7 @@ export interface BatchReceiver {
   readonly hasRoom: boolean;
   /** Resolves once `hasRoom` is true. */
   room(): Promise<void>;
-  take(messages: readonly ReceivedMessage[], offset: DeliveredOffset): void;
+  add(messages: readonly ReceivedMessage[], offset: DeliveredOffset): void;
 }
 
 export interface GroupEvents {
@@ -202,7 +202,7 @@ export class GroupReader {
     const offset = { topic, partition, nextOffset: Number(lastOffset) + 1, assignmentEpoch };
     // A fetch from one broker can finish after a fetch from another has made the consumer rejoin the group.
     if (!this.#isCurrent(offset)) return;
-    receiver.take(messages.filter(isCommitted), offset);
+    receiver.add(messages.filter(isCommitted), offset);
     payload.resolveOffset(lastOffset);
   }
 

@@ -84,7 +84,7 @@ export const GapSchema = Type.Object(
     symbol: name('The instrument, or * for all of an account'),
     feed: name('The kind of record that may be missing'),
     account: optional(id('The account, for fills and orders')),
-    fromMs: timeMs('The time of the record before the gap'),
+    fromMs: timeMs('The start of the gap: usually the time of the record before it'),
     untilMs: optional(timeMs('The end of the gap; left out while it lasts')),
     firstId: optional(id('The first missing id, where ids are consecutive')),
     lastId: optional(id('The last missing id, once it is known')),

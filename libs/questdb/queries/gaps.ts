@@ -8,7 +8,7 @@ import { UNKNOWN_SKEW_MS } from '../../gaps/venue-clock.js';
 import { fillStreamId } from '../../market/records/accounts.js';
 import type { Gap } from '../../market/records/trades.js';
 import { DAY_MS, hull, type Span } from '../../market/time.js';
-import { type Market, marketKey } from '../../market/topics.js';
+import { FEEDS_WITHOUT_HISTORY, type Market, marketKey } from '../../market/topics.js';
 import { CLOCK_LEAD_MS } from '../../market/validation/tick.js';
 import { groupBy } from '../../runtime/collections.js';
 import type { Database } from '../client/database.js';
@@ -37,12 +37,11 @@ export interface GapTotals {
   readonly hasAnythingToReview: boolean;
 }
 
-/** Venues keep no history of quotes and statistics. Every reconnect leaves a gap in those that can never be filled. */
-const HAS_HISTORY = "feed NOT IN ('quotes', 'stats')";
+const HAS_HISTORY = `feed NOT IN ${literals(FEEDS_WITHOUT_HISTORY)}`;
 
 const CONDITIONS = {
   open: "status = 'open'",
-  'lost-spans': `status = 'lost' AND last_id IS NULL AND ${HAS_HISTORY}`,
+  'lost-without-id-range': `status = 'lost' AND last_id IS NULL AND ${HAS_HISTORY}`,
   'lost-ids': "status = 'lost' AND last_id IS NOT NULL",
 };
 
@@ -66,7 +65,7 @@ export async function readGapTotals(database: Database): Promise<GapTotals> {
 export function storedIds(database: Database): StoredIds {
   return {
     ticks: (...what) => readStoredRuns(database, ...what),
-    setAside: (...what) => readDeadLetterRuns(database, ...what),
+    deadLetters: (...what) => readDeadLetterRuns(database, ...what),
   };
 }
 

@@ -18,8 +18,9 @@ export function addStatusCommand(program: Command): void {
     .addHelpText(
       'after',
       '\nThe rate is that of the last ten seconds. OPEN, HIGH, LOW and VOLUME are those of' +
-        '\nthe newest minute bar. VERIFIED is the age of the last moment at which nothing was' +
-        '\nmissing without being named. It exits 1 if Kafka or QuestDB cannot be read.',
+        '\nthe newest minute bar. VERIFIED is how long ago every earlier trade was last known' +
+        '\nto be published, recorded as lost, or counted as unverified.' +
+        '\nIt exits 1 if Kafka or QuestDB cannot be read.',
     )
     .action(async (options: CommonOptions & StatusOptions & { since?: string }) => {
       const sinceMs = options.since === undefined ? undefined : parseTime(options.since, '--since', Date.now());

@@ -1,6 +1,6 @@
 // A hole is a range of trade ids that lies between stored ids but is not stored itself. It is a fault only if the
 // ledger does not name it as a gap, which ledger.ts decides.
-import type { IdGap } from '../../../libs/gaps/ledger/rows.js';
+import type { IdRangeGap } from '../../../libs/gaps/ledger/rows.js';
 import type { Span } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
@@ -22,11 +22,11 @@ export async function findHolesInSpan(
   database: Database,
   search: IdSearch,
   scanned: readonly MarketIds[],
-): Promise<{ holes: IdGap[]; warnings: string[] }> {
+): Promise<{ holes: IdRangeGap[]; warnings: string[] }> {
   const overlapsSpan = ({ fromMs, untilMs }: Span): boolean =>
     fromMs <= search.span.untilMs && untilMs >= search.span.fromMs;
   const venuesWithIdGaps = await readVenuesWithIdGaps(database);
-  const holes: IdGap[] = [];
+  const holes: IdRangeGap[] = [];
   const warnings: string[] = [];
   const checked: MarketIds[] = [];
   for (const [venue, ofVenue] of groupBy(scanned, (market) => market.venue)) {
@@ -100,7 +100,7 @@ function listMarkets(markets: readonly Market[]): string {
   return names.join(', ') + (markets.length > names.length ? ` and ${markets.length - names.length} more` : '');
 }
 
-function toLostGap({ venue, symbol }: Market, { first, last, fromMs, untilMs }: Hole): IdGap {
+function toLostGap({ venue, symbol }: Market, { first, last, fromMs, untilMs }: Hole): IdRangeGap {
   const ids = { firstId: String(first), lastId: String(last) };
   return { venue, symbol, ...ids, feed: 'ticks', fromMs, untilMs, status: 'lost', reason: 'verify' };
 }

@@ -1,6 +1,6 @@
 // Compares the gap ledger with the stored trade ids.
 import { clusterIdGaps, resolveCluster } from '../../../libs/gaps/ledger/id-rows.js';
-import { gapKey, idCount, type IdGap, isIdGap } from '../../../libs/gaps/ledger/rows.js';
+import { gapKey, hasIdRange, idCount, type IdRangeGap } from '../../../libs/gaps/ledger/rows.js';
 import type { Gap } from '../../../libs/market/records/trades.js';
 import { isoTime, type Span } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
@@ -14,27 +14,27 @@ import type { IdSearch } from './id-scanner.js';
 
 /** A `lost` row of which some ids are stored after all, and the rows that should replace it. */
 interface StoredButLost {
-  readonly row: IdGap;
+  readonly row: IdRangeGap;
   readonly corrections: Gap[];
 }
 
 /** Gives the parts of these holes whose ids are not stored, not in a dead letter, and not in an open or lost gap. */
-export async function findUnnamed(database: Database, holes: readonly IdGap[]): Promise<IdGap[]> {
+export async function findUnnamed(database: Database, holes: readonly IdRangeGap[]): Promise<IdRangeGap[]> {
   const ledger = await readUnfilledGaps(
     database,
     holes.map(({ venue, symbol, fromMs, untilMs = fromMs }) => ({ venue, symbol, fromMs, untilMs })),
   );
-  const unnamed: IdGap[] = [];
+  const unnamed: IdRangeGap[] = [];
   for (const hole of holes) {
     const { fromMs, untilMs = fromMs } = hole;
     const near = (ledger.get(marketKey(hole)) ?? []).filter(
       (row) => row.fromMs <= untilMs && (row.untilMs ?? Infinity) >= fromMs,
     );
     // A gap that is recorded by time, and not by ids, names every id within that time.
-    if (near.some((row) => !isIdGap(row) && row.fromMs < untilMs && (row.untilMs ?? Infinity) > fromMs)) continue;
-    for (const part of subtract(hole, near.filter(isIdGap))) {
+    if (near.some((row) => !hasIdRange(row) && row.fromMs < untilMs && (row.untilMs ?? Infinity) > fromMs)) continue;
+    for (const part of subtract(hole, near.filter(hasIdRange))) {
       const resolved = await resolveCluster(storedIds(database), [part], false);
-      unnamed.push(...resolved.filter(isIdGap).filter(({ status }) => status !== 'filled'));
+      unnamed.push(...resolved.filter(hasIdRange).filter(({ status }) => status !== 'filled'));
     }
   }
   return unnamed;
@@ -42,10 +42,10 @@ export async function findUnnamed(database: Database, holes: readonly IdGap[]): 
 
 export async function findStoredButLost(database: Database, span: Span): Promise<StoredButLost[]> {
   const found: StoredButLost[] = [];
-  for (const cluster of clusterIdGaps((await readLostIdGaps(database, span)).filter(isIdGap))) {
+  for (const cluster of clusterIdGaps((await readLostIdGaps(database, span)).filter(hasIdRange))) {
     const corrections = await resolveCluster(storedIds(database), cluster, false);
-    const stillLost = corrections.filter(isIdGap).filter(({ status }) => status === 'lost');
-    for (const row of cluster.filter(isIdGap)) {
+    const stillLost = corrections.filter(hasIdRange).filter(({ status }) => status === 'lost');
+    for (const row of cluster.filter(hasIdRange)) {
       if (subtract(row, stillLost).length > 0) found.push({ row, corrections });
     }
   }
@@ -56,7 +56,7 @@ export async function findStoredButLost(database: Database, span: Span): Promise
 export async function confirmLedger(
   database: Database,
   { span, consecutiveIds }: IdSearch,
-  candidates: { unnamed: readonly IdGap[]; storedButLost: readonly IdGap[] },
+  candidates: { unnamed: readonly IdRangeGap[]; storedButLost: readonly IdRangeGap[] },
   findings: Findings,
   repair: boolean,
 ): Promise<void> {
@@ -65,12 +65,17 @@ export async function confirmLedger(
   const storedButLost = wrongNow.filter(({ row }) => candidateKeys.has(gapKey(row)));
   const unnamed = await findUnnamed(database, candidates.unnamed);
   // A `lost` row is permanent, so it is written only if the venue's settings confirm that its ids are consecutive.
-  const isConfigured = (hole: IdGap): boolean => consecutiveIds.has(hole.venue);
+  const isConfigured = (hole: IdRangeGap): boolean => consecutiveIds.has(hole.venue);
   if (repair) {
     const named = unnamed.filter(isConfigured).map((hole) => ({ ...hole, openedAtMs: Date.now() }));
     await database.append(GAPS, [...storedButLost.flatMap(({ corrections }) => corrections), ...named]);
   }
-  const report = (gap: IdGap, kind: 'unnamed-hole' | 'stored-but-lost', problem: string, repaired: boolean): void => {
+  const report = (
+    gap: IdRangeGap,
+    kind: 'unnamed-hole' | 'stored-but-lost',
+    problem: string,
+    repaired: boolean,
+  ): void => {
     const { venue, symbol, firstId, lastId } = gap;
     const detail = `${plural(idCount(gap), 'id')} from ${firstId} to ${lastId}: ${problem}`;
     findings.add({ kind, venue, symbol, time: isoTime(gap.fromMs), firstId, lastId, detail, repaired });
@@ -85,11 +90,11 @@ export async function confirmLedger(
 }
 
 /** Gives the parts of a gap's range of ids that none of the other gaps covers. */
-function subtract(gap: IdGap, others: readonly IdGap[]): IdGap[] {
+function subtract(gap: IdRangeGap, others: readonly IdRangeGap[]): IdRangeGap[] {
   return others.reduce((parts, other) => parts.flatMap((part) => without(part, other)), [gap]);
 }
 
-function without(gap: IdGap, other: IdGap): IdGap[] {
+function without(gap: IdRangeGap, other: IdRangeGap): IdRangeGap[] {
   const [first, last, otherFirst, otherLast] = [
     BigInt(gap.firstId),
     BigInt(gap.lastId),

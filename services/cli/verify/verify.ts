@@ -1,5 +1,5 @@
 import type { Config } from '../../../libs/config/types.js';
-import type { IdGap } from '../../../libs/gaps/ledger/rows.js';
+import type { IdRangeGap } from '../../../libs/gaps/ledger/rows.js';
 import type { VenueBar } from '../../../libs/market/records/trades.js';
 import { isoTime, MINUTE_MS, minuteOf, type Span } from '../../../libs/market/time.js';
 import { Database } from '../../../libs/questdb/client/database.js';
@@ -42,7 +42,7 @@ export async function verify(config: Config, asked: Span, repair: boolean): Prom
   const idSearch = { span, expiryMs, consecutiveIds };
   const idScanner = new IdScanner(database, idSearch);
   const bars: Mismatch[] = [];
-  const unnamed: IdGap[] = [];
+  const unnamed: IdRangeGap[] = [];
   const candles: VenueBar[] = [];
   const storedButLost = (await findStoredButLost(database, span)).map(({ row }) => row);
   const publisher = repair ? commandPublishers(config.kafka)('bars') : undefined;

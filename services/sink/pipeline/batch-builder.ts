@@ -52,7 +52,7 @@ export class BatchBuilder<Row> implements BatchReceiver {
     return this.changed.until(() => this.hasRoom, this.signal);
   }
 
-  take(messages: readonly ReceivedMessage[], position: DeliveredOffset): void {
+  add(messages: readonly ReceivedMessage[], position: DeliveredOffset): void {
     const batch = this.#batch;
     const nowMs = Date.now();
     for (const received of messages) {

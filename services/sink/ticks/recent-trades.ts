@@ -96,8 +96,8 @@ export class RecentTrades {
   }
 
   /**
-   * A tick that is dated in the future does not advance `newestMs`, or forgetting it would mark the present as
-   * forgotten.
+   * A tick that is dated ahead of the clock does not advance `newestMs`. Otherwise dropping its generation would move
+   * `#forgottenUntilMs` into the future, and current ticks would need a query.
    */
   add(tick: Trade, isInFuture: boolean): void {
     this.#current.add(tick);

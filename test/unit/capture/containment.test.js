@@ -108,7 +108,7 @@ test('a record that cannot be published is a dead letter, pushed or read, and it
 });
 
 test('a record on which the gap tracker throws is a dead letter', async (t) => {
-  for (const method of ['takePush', 'isNew']) {
+  for (const method of ['onPush', 'isNew']) {
     const real = GapTracker.prototype[method];
     t.mock.method(GapTracker.prototype, method, function (row, ...rest) {
       assert.notEqual(row.record?.price, '6060', BUG);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { resolveIdGaps } from '../../../dist/libs/gaps/ledger/id-rows.js';
-import { isCoveredBy, resolveCoveredSpan, resolveSpan } from '../../../dist/libs/gaps/ledger/span-rows.js';
+import { isCoveredBy, resolveCoveredSpan, mergeWithoutIdRange } from '../../../dist/libs/gaps/ledger/span-rows.js';
 import { isNumericId } from '../../../dist/libs/gaps/position.js';
 
 const RUNS = { seed: 4, numRuns: 800 };
@@ -109,14 +109,14 @@ function breakMessages(verdict, nth) {
 }
 
 const verdicts = fc.array(fc.constantFrom('filled', 'lost'), { minLength: 1, maxLength: 4 });
-const resolveAll = (messages, row) => messages.reduce(resolveSpan, row);
+const resolveAll = (messages, row) => messages.reduce(mergeWithoutIdRange, row);
 
 test("breaks with no trade between them end in the last one's verdict, whatever is repeated", () => {
   const property = fc.property(verdicts, fc.array(fc.nat()), (all, repeats) => {
     const messages = all.flatMap(breakMessages);
     const row = resolveAll(messages);
     assert.deepEqual(row, messages.at(-1));
-    for (const at of repeats) assert.deepEqual(resolveSpan(row, messages[at % messages.length]), row);
+    for (const at of repeats) assert.deepEqual(mergeWithoutIdRange(row, messages[at % messages.length]), row);
   });
   fc.assert(property, RUNS);
 });
@@ -129,7 +129,7 @@ test('open never replaces lost, and the order of verdicts on a span does not mat
   const property = fc.property(shuffled, ([messages, mixed]) => {
     let row;
     for (const message of mixed) {
-      const next = resolveSpan(row, message);
+      const next = mergeWithoutIdRange(row, message);
       if (row?.status === 'lost') assert.notEqual(next.status, 'open');
       row = next;
     }
@@ -146,7 +146,7 @@ test('a new break opens a filled span again, and a backfill fills a lost one for
   const lost = { ...whole, untilMs: timeOf(2) };
   const filled = { ...lost, status: 'filled' };
   assert.deepEqual(resolveAll([ended, lost, filled]), filled);
-  assert.deepEqual(resolveSpan(filled, lost), filled);
+  assert.deepEqual(mergeWithoutIdRange(filled, lost), filled);
   assert.deepEqual(resolveAll([ended, lost, filled], filled), filled);
 });
 

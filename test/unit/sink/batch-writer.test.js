@@ -101,7 +101,7 @@ test('no record is blamed for the server, for a table of the wrong shape, or for
 test('an unforeseen exception while a message is read counts against that message', () => {
   const builder = new BatchBuilder('ticks', { parse: (message) => BigInt(message.toString()) }, new Notifier(), signal);
   const messages = ['1', 'x', '3'].map((text, offset) => ({ offset: String(offset), value: Buffer.from(text) }));
-  builder.take(messages, { partition: 0 });
+  builder.add(messages, { partition: 0 });
   const { rows, rejects } = builder.takeBatch();
   assert.deepEqual(rows, [1n, 3n]);
   assert.deepEqual(
