@@ -71,7 +71,7 @@ export class VenueStatus {
         ...stream,
         state,
         refusal,
-        verifiedUntilMs: tracker.accountedUntilOurMs,
+        verifiedUntilMs: tracker.accountedUntilLocalMs,
       })),
       ...this.reconciler.unlistedSymbols.map((symbol) => refused(symbol, 'the venue does not list it')),
       ...(error === undefined ? [] : [refused(ALL_SYMBOLS, scrub(describeError(error)))]),

@@ -1,5 +1,5 @@
 import type { Gap } from '../market/records/trades.js';
-import { mergeSpans, type Span, widen } from '../market/time.js';
+import { mergeSpans, type TimeRange, widen } from '../market/time.js';
 import { SAME_TRADE_WITHIN_MS } from '../market/validation/tick.js';
 import { HistoryRead, type Page } from './by-history/history-read.js';
 import { type Checkpoint, wasSubscribed } from './checkpoints/checkpoint.js';
@@ -18,10 +18,10 @@ export interface AnchoredSpan {
 export class Backfill {
   readonly read: HistoryRead;
   readonly #spans: readonly AnchoredSpan[];
-  readonly #published: readonly Span[];
+  readonly #published: readonly TimeRange[];
 
   constructor(
-    private readonly asked: Span,
+    private readonly asked: TimeRange,
     unfilled: readonly AnchoredSpan[],
     private readonly historyLagMs: number,
     private readonly atMs: number,
@@ -48,7 +48,7 @@ export class Backfill {
   /** The venue is known to have left out records before this time. Undefined if it gave all that was asked for. */
   get notOfferedUntilMs(): number | undefined {
     const { read, asked } = this;
-    const isWhole = read.isUncutFrom(asked.fromMs) && this.#spans.every((span) => this.#joinsOn(span));
+    const isWhole = read.isUncutFrom(asked.fromMs) && this.#spans.every((span) => this.#overlaps(span));
     return isWhole ? undefined : Math.min(read.completeFromMs, asked.untilMs);
   }
 
@@ -65,15 +65,15 @@ export class Backfill {
       return read.newestMs > row.untilMs || atMs >= row.untilMs + historyLagMs;
     };
     return this.#spans
-      .filter((span) => this.#joinsOn(span) && isOver(span.row))
+      .filter((span) => this.#overlaps(span) && isOver(span.row))
       .map(({ row }) => ({ ...row, untilMs: row.untilMs ?? Math.max(row.fromMs, read.newestMs), status: 'filled' }));
   }
 
   /**
    * Several stored records may share the span's start time. Any may have been the last, so the read must hold them all.
    */
-  #joinsOn({ row, anchors }: AnchoredSpan): boolean {
-    if (anchors.length > 0) return anchors.every((anchor) => this.read.joinsOnTo(anchor));
+  #overlaps({ row, anchors }: AnchoredSpan): boolean {
+    if (anchors.length > 0) return anchors.every((anchor) => this.read.overlapsAt(anchor));
     if (row.account === undefined) return this.read.startsBefore(row.fromMs, 0);
     return this.read.rows > 0 && this.read.isUncutFrom(row.fromMs);
   }

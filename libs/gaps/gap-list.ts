@@ -15,7 +15,7 @@ export interface TrackerContext {
   announce(gap: Gap): void;
   /** A stretch could not be compared with history, though nothing is known to be missing in it. */
   onUnverified(): void;
-  onWrongAssumption(assumption: 'consecutive-ids' | 'own-history'): void;
+  onWrongAssumption(assumption: 'consecutive-ids' | 'history-matches-pushes'): void;
 }
 
 /** The attempt to recover a gap. It begins when records flow again, and is not saved in the checkpoint. */
@@ -24,7 +24,10 @@ export interface RecoveryAttempt {
   reads: number;
 }
 
-/** A gap is given up after this many reads without result, the last begun `historyLag` after it. */
+/**
+ * A gap is reported lost once this many reads have not filled it, and the latest began at least `historyLag` after its
+ * recovery started.
+ */
 const FRUITLESS_READS = 3;
 
 /** The list of a stream's gaps. It publishes a gap message whenever one opens or ends. */
@@ -123,8 +126,8 @@ export class GapList {
   }
 
   /**
-   * Once a stream's last span is filled, the message also says which stretch is verified. A sink that may not read the
-   * checkpoints topic resolves other subscribers' rows by that.
+   * Once a stream's last span is filled, the message also says which period is verified. A sink without permission to
+   * read the checkpoints topic uses that period to resolve other subscribers' gaps.
    */
   #coverage(filled: TrackedGap): Partial<Gap> {
     const { gaps, verifiedFromMs } = this.state;

@@ -1,4 +1,4 @@
-import { MINUTE_MS, minuteOf, type Span } from '../market/time.js';
+import { MINUTE_MS, minuteOf, type TimeRange } from '../market/time.js';
 import { FEEDS_WITHOUT_HISTORY } from '../market/topics.js';
 import { ContinuityByHistory } from './by-history/by-history.js';
 import type { Page } from './by-history/history-read.js';
@@ -12,12 +12,12 @@ import { Unpushed } from './unpushed.js';
 
 /** What to ask the venue's history for. */
 export interface ReadRequest {
-  readonly span: Span;
+  readonly span: TimeRange;
   readonly expectedRows: number;
 }
 
 const FAILING_BEFORE_LOST_MS = 10 * MINUTE_MS;
-/** Trades go on while the request travels. */
+/** Extra rows to ask for, to allow for the trades that happen before the venue answers. */
 const SPARE_ROWS = 100;
 
 /**
@@ -78,7 +78,7 @@ export class GapTracker {
    * Every record before this time on our clock is published, named as lost, or in a stretch that is counted as
    * unverified.
    */
-  get accountedUntilOurMs(): number | undefined {
+  get accountedUntilLocalMs(): number | undefined {
     const { verifiedAtMs } = this.state;
     return verifiedAtMs && Math.min(verifiedAtMs, ...this.#gaps.unresolved.map(({ openedAtMs }) => openedAtMs));
   }
@@ -113,11 +113,11 @@ export class GapTracker {
 
   /** Opens a break, because records may be missed from now on. */
   interrupt(reason: string): void {
-    this.#stopFlow();
+    this.#markNotLive();
     const { openEndedGap } = this.#gaps;
     if (openEndedGap?.isSilent) this.#history.spans.open(reason, false, openEndedGap.before);
     else if (openEndedGap) this.#gaps.attempts.delete(Object.assign(openEndedGap, { isLost: false }));
-    else if (this.#ids) this.#ids.openBreak(reason);
+    else if (this.#ids) this.#ids.openGapAfterPosition(reason);
     else this.#history.spans.open(reason, false);
   }
 
@@ -132,8 +132,8 @@ export class GapTracker {
     if (openEndedGap && openEndedGap.firstId === undefined) {
       // If the snapshot has started the following of ids, the span ends at the snapshot's last trade, and a gap in ids
       // covers the time after it.
-      this.#history.spans.end(openEndedGap, this.#ids && state.position?.timeMs);
-      if (!openEndedGap.isSilent) this.#ids?.openBreak(openEndedGap.reason);
+      this.#history.spans.setEndTime(openEndedGap, this.#ids && state.position?.timeMs);
+      if (!openEndedGap.isSilent) this.#ids?.openGapAfterPosition(openEndedGap.reason);
     }
     for (const gap of state.gaps) if (!this.#gaps.attempts.has(gap)) this.#gaps.beginAttempt(gap);
     for (const gap of this.#hasHistory ? [] : state.gaps) {
@@ -145,9 +145,10 @@ export class GapTracker {
   /** Ends a stream that is no longer listed or wanted. Its open gaps are lost, but are tried again if it comes back. */
   retire(): void {
     const hasUnverifiedTail = this.#isLive && this.#hasHistory && !this.#gaps.openEndedGap;
-    this.#stopFlow();
+    this.#markNotLive();
     if (hasUnverifiedTail && !this.#ids) this.context.onUnverified();
-    else if (hasUnverifiedTail && this.#ids?.tailUnprovenSinceUptimeMs !== undefined) this.#ids.openBreak('restart');
+    else if (hasUnverifiedTail && this.#ids?.tailUnprovenSinceUptimeMs !== undefined)
+      this.#ids.openGapAfterPosition('restart');
     for (const gap of this.#gaps.unresolved) this.#reportLost(gap);
     this.state.retired = true;
     this.dispose();
@@ -210,14 +211,14 @@ export class GapTracker {
    */
   onPush(row: Row, isSnapshot: boolean): void {
     const nowMs = this.context.clock.ours.nowMs();
-    const isLive = this.#isLive && !isSnapshot;
+    const isLivePush = this.#isLive && !isSnapshot;
     this.#version++;
-    this.unpushed.onPush(row, isLive);
-    const kind = this.#takeById(row, !isSnapshot, 'ids-skipped', nowMs);
-    const isLatest = kind ? kind === 'ahead' : this.#takeByHistory(row, isLive, nowMs);
+    this.unpushed.onPush(row, isLivePush);
+    const kind = this.#trackById(row, !isSnapshot, 'ids-skipped', nowMs);
+    const isLatest = kind ? kind === 'ahead' : this.#trackPushWithoutIds(row, isLivePush, nowMs);
     const mayBeReplay = this.#mayReplay;
-    this.#mayReplay &&= !isLive;
-    if (!isLatest || !isLive) return;
+    this.#mayReplay &&= !isLivePush;
+    if (!isLatest || !isLivePush) return;
     this.state.pushedAtMs = nowMs;
     this.#schedule.countPush();
     if (row.timeMs !== undefined && !mayBeReplay) this.context.clock.sample(row.timeMs, nowMs);
@@ -242,9 +243,10 @@ export class GapTracker {
     }
     for (const gap of gaps.unresolved) {
       const attempt = gaps.attempts.get(gap);
-      // A snapshot counts as the first read for a break in ids, and for a market that has never traded.
-      const hasHadSnapshot = gap.untilMs === undefined || (gap.isSilent && this.#mayFollowIds && !this.state.position);
-      if (attempt && !hasHadSnapshot) timesMs.push(schedule.forGap(attempt));
+      // No read is needed at once for a gap whose last id is unknown, or at the first start of a market without trades.
+      // The subscription's snapshot has just shown the newest trades.
+      const needsNoReadYet = gap.untilMs === undefined || (gap.isSilent && this.#mayFollowIds && !this.state.position);
+      if (attempt && !needsNoReadYet) timesMs.push(schedule.forGap(attempt));
     }
     return { dueAtMs: Math.min(...timesMs), isForGap: this.openGaps > 0, urgency: schedule.urgency };
   }
@@ -252,10 +254,10 @@ export class GapTracker {
   /** Every read must be followed by `endRead` or `failRead`. */
   beginRead(): ReadRequest {
     this.#schedule.begin();
-    const { span } = (this.#read = this.#history.beginRead());
+    const { range } = (this.#read = this.#history.beginRead());
     const { fromMs = Infinity, rows = 0 } = this.#ids?.readDepth ?? {};
     return {
-      span: { ...span, fromMs: Math.min(fromMs, this.#needsHistory ? span.fromMs : Infinity) },
+      span: { ...range, fromMs: Math.min(fromMs, this.#needsHistory ? range.fromMs : Infinity) },
       expectedRows: rows + SPARE_ROWS,
     };
   }
@@ -278,7 +280,7 @@ export class GapTracker {
     if (!read) return;
     this.#version++;
     const isTailComplete = this.#ids?.tailUnprovenSinceUptimeMs === undefined;
-    const kind = this.#takeById(row, false, 'stalled', read.atMs) ?? 'outside-series';
+    const kind = this.#trackById(row, false, 'stalled', read.atMs) ?? 'outside-series';
     if (kind !== 'outside-series') {
       read.holdsFollowedId = true;
       if (kind !== 'published') this.#schedule.countNewRow();
@@ -324,11 +326,11 @@ export class GapTracker {
     return this.#isLive && !this.unpushed.arePushesComing;
   }
 
-  #stopFlow(): void {
+  #markNotLive(): void {
     this.#version++;
     this.#isLive = false;
     this.#read = undefined;
-    if (this.#ids?.hasFirstMissingIdArrived) this.#ids.fillBreak();
+    if (this.#ids?.hasFirstMissingIdArrived) this.#ids.fillOpenEndedGap();
   }
 
   #reportLost(gap: TrackedGap): void {
@@ -338,7 +340,7 @@ export class GapTracker {
   }
 
   /** Follows a record by its id. Returns undefined if ids are not followed, or if this record's id ends that. */
-  #takeById(row: Row, isPushed: boolean, reason: string, nowMs: number): IdKind | undefined {
+  #trackById(row: Row, isPushed: boolean, reason: string, nowMs: number): IdKind | undefined {
     const { state } = this;
     const ids = this.#ids;
     if (!ids) return undefined;
@@ -352,13 +354,13 @@ export class GapTracker {
     if (kind === 'ahead') ids.advance({ id, ...this.#timeOf(row, nowMs) }, reason);
     else ids.holes.recover(id, timeMs);
     if (!this.#needsHistory) state.mark.emptyAtMs = undefined;
-    ids.takeTime(timeMs, nowMs);
+    ids.updateNewestTime(timeMs, nowMs);
     ids.holes.limit();
     return kind;
   }
 
   /** Takes a push while ids are not followed, and says whether it has become the position. */
-  #takeByHistory(row: Row, isLive: boolean, nowMs: number): boolean {
+  #trackPushWithoutIds(row: Row, isLivePush: boolean, nowMs: number): boolean {
     const { state } = this;
     const { position: before, pushedAtMs = state.sinceMs } = state;
     const { id, timeMs } = row;
@@ -367,13 +369,13 @@ export class GapTracker {
     const position = { id, key: keyOf(row), ...this.#timeOf(row, nowMs) };
     // After ids have been given up, they are followed again only when a live push has the previous record's id plus
     // one.
-    const isNext = isLive && isNumericId(before?.id) && id === stepId(before.id, 1n);
+    const isNext = isLivePush && isNumericId(before?.id) && id === stepId(before.id, 1n);
     const startsSeries = this.#mayFollowIds && isNumericId(id) && (!before || isNext);
     if (startsSeries && !this.#gaps.openEndedGap) this.#openSpanUntilNow('first-start', true, before);
-    this.#history.onPush(position.key, position.timeMs, isLive ? Math.max(0, nowMs - pushedAtMs) : undefined);
+    this.#history.onPush(position.key, position.timeMs, isLivePush ? Math.max(0, nowMs - pushedAtMs) : undefined);
     if (timeMs === undefined) return false;
     state.newestMs = Math.max(state.newestMs, timeMs);
-    if (!isLive && before && timeMs < before.timeMs) return false;
+    if (!isLivePush && before && timeMs < before.timeMs) return false;
     if (!before) state.candlesFromMs = Math.min(state.candlesFromMs ?? Infinity, minuteOf(timeMs) + MINUTE_MS);
     state.position = position;
     if (startsSeries) this.#followIds(id, before ? Math.min(before.timeMs, timeMs) - 1 : 0);
@@ -419,6 +421,6 @@ export class GapTracker {
   #openSpanUntilNow(reason: string, isSilent: boolean, before: Position | undefined): void {
     if (!this.#gaps.openEndedGap) this.#history.spans.open(reason, isSilent, before);
     const { openEndedGap } = this.#gaps;
-    if (openEndedGap && this.#isLive) this.#history.spans.end(openEndedGap);
+    if (openEndedGap && this.#isLive) this.#history.spans.setEndTime(openEndedGap);
   }
 }

@@ -1,4 +1,4 @@
-import type { Span } from '../market/time.js';
+import type { TimeRange } from '../market/time.js';
 import { keyOf, type Row } from './position.js';
 
 const MOST_RECORDS = 10_000;
@@ -28,7 +28,7 @@ export class Unpushed {
   }
 
   /** Forgets them all, and gives the span that they lie in. */
-  clear(): Span | undefined {
+  clear(): TimeRange | undefined {
     const timesMs = [...this.#timesMs.values()];
     this.#timesMs.clear();
     return timesMs.length === 0 ? undefined : { fromMs: Math.min(...timesMs), untilMs: Math.max(...timesMs) };

@@ -6,7 +6,7 @@ import type { VenueConfig } from '../config/types.js';
 import type { Page } from '../gaps/by-history/history-read.js';
 import type { Order } from '../market/records/accounts.js';
 import type { DeadLetter, VenueBar } from '../market/records/trades.js';
-import type { Span } from '../market/time.js';
+import type { TimeRange } from '../market/time.js';
 import type { AccountFeed, Feed, RecordOf } from '../market/topics.js';
 
 export type { AccountFeed, Feed };
@@ -71,7 +71,7 @@ export interface AccountFilter {
 }
 
 export interface HistoryQuery {
-  readonly span: Span;
+  readonly span: TimeRange;
   /** How many rows the span probably holds, for venues whose history is requested by count and not by time. */
   readonly expectedRows: number;
   readonly filter?: AccountFilter;
@@ -109,11 +109,11 @@ export interface Session {
   instruments(): Promise<Instrument[]>;
   readonly feeds: { readonly [Name in Feed]?: FeedCalls };
   /** Reads the venue's own one-minute candles. The result may hold candles from outside the span. */
-  candles?(instrument: Instrument, span: Span, onUnread?: OnUnread): AsyncIterable<VenueBar[]>;
+  candles?(instrument: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncIterable<VenueBar[]>;
   /** Reads the venue's daily statistics: the days that it returns by default, and each day that starts in the span. */
-  summaries?(span?: Span, onUnread?: OnUnread): Promise<Item[]>;
+  summaries?(span?: TimeRange, onUnread?: OnUnread): Promise<Item[]>;
   /** Finds the latest state of one order. A venue that has no call for a single order is searched within the span. */
-  order?(account: string, instrument: Instrument, id: string, span: Span): Promise<Order | undefined>;
+  order?(account: string, instrument: Instrument, id: string, span: TimeRange): Promise<Order | undefined>;
   readonly reports?: {
     list(): Promise<string[]>;
     read(name: string): AsyncIterable<Buffer>;

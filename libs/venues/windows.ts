@@ -1,6 +1,6 @@
 // Reads a long span of history through a venue's call that returns only a limited number of rows.
 import type { VenueBar } from '../market/records/trades.js';
-import { MINUTE_MS, type Span } from '../market/time.js';
+import { MINUTE_MS, type TimeRange } from '../market/time.js';
 import type { HistoryPage, Item, OnUnread } from './contract.js';
 
 /**
@@ -9,10 +9,10 @@ import type { HistoryPage, Item, OnUnread } from './contract.js';
  * split, so if it is full it is reported as unreadable.
  */
 export async function* readInWindows(
-  span: Span,
+  span: TimeRange,
   rowCap: number,
   longestMs: number,
-  read: (window: Span) => Promise<Item[]>,
+  read: (window: TimeRange) => Promise<Item[]>,
 ): AsyncGenerator<HistoryPage> {
   let lengthMs = longestMs;
   let newestMs = -Infinity;
@@ -44,9 +44,9 @@ const MAX_EMPTY_WINDOWS = 6;
  * seems to have no older candles. A long idle period looks the same, so it reports the stop to `onUnread`.
  */
 export async function* readCandlesBackwards(
-  span: Span,
+  span: TimeRange,
   onUnread: OnUnread | undefined,
-  read: (window: Span, limit: number) => Promise<VenueBar[]>,
+  read: (window: TimeRange, limit: number) => Promise<VenueBar[]>,
 ): AsyncGenerator<VenueBar[]> {
   const lengthMs = CANDLES_PER_REQUEST * MINUTE_MS;
   let { untilMs } = span;

@@ -4,7 +4,7 @@ import type { Format } from '../../libs/config/formats.js';
 import { Invalid } from '../../libs/config/problems.js';
 import { parseTime } from '../../libs/config/time.js';
 import { UsageError } from '../../libs/config/usage-error.js';
-import type { Span } from '../../libs/market/time.js';
+import type { TimeRange } from '../../libs/market/time.js';
 
 export interface CommonOptions {
   readonly config?: string;
@@ -46,7 +46,7 @@ export function listOf<T>(read: Format<T>): Format<T[]> {
   return (text) => text.split(',').map((item) => read(item.trim()));
 }
 
-export function spanOf({ from, to }: SpanOptions, defaultUntilMs: number): Span {
+export function spanOf({ from, to }: SpanOptions, defaultUntilMs: number): TimeRange {
   const nowMs = Date.now();
   const fromMs = from === undefined ? 0 : Math.max(0, parseTime(from, '--from', nowMs));
   const untilMs = to === undefined ? defaultUntilMs : parseTime(to, '--to', nowMs);

@@ -1,5 +1,5 @@
 import type { VenueBar } from '../../market/records/trades.js';
-import { DAY_MS, HOUR_MS, MINUTE_MS, minuteOf, SECOND_MS, type Span } from '../../market/time.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS, minuteOf, SECOND_MS, type TimeRange } from '../../market/time.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { ignore } from '../../runtime/errors.js';
 import { Backoff, repeatEvery } from '../../runtime/retry.js';
@@ -15,7 +15,7 @@ import type { ConnectionPool } from '../transport/connection-pool.js';
 export async function* readClosedCandles(
   session: Session,
   instrument: Instrument,
-  span: Span,
+  span: TimeRange,
   onUnread?: OnUnread,
 ): AsyncGenerator<VenueBar[]> {
   const untilMs = Math.min(span.untilMs, minuteOf(Date.now() - SAME_TRADE_WITHIN_MS) - 1);

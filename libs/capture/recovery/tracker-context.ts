@@ -30,7 +30,7 @@ export function trackerContextFactory(
       'trade ids did not rise by one, so history is checked instead; if they never do, set consecutiveIds: false',
       WARN_EVERY_MS,
     ),
-    'own-history': throttledWarning(
+    'history-matches-pushes': throttledWarning(
       log,
       "the venue's history holds none of the trades that it pushed, so it is not used and breaks are lost",
       WARN_EVERY_MS,

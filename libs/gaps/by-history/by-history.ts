@@ -18,14 +18,14 @@ const MISSING_PUSHES_OF_FOREIGN = 3;
  * Continuity by history, for streams whose ids do not show what is missing.
  *
  * The stream has a mark: a record up to which all that the venue's history holds has been published. A read of history
- * "joins on" if it reaches back to the mark with nothing cut out. Such a read moves the mark to its newest row, and a
- * span is filled once the mark has passed its end. If a read does not join on, the stretch before it is lost or
+ * "overlaps" if it reaches back to the mark with nothing cut out. Such a read moves the mark to its newest row, and a
+ * span is filled once the mark has passed its end. If a read does not overlap, the stretch before it is lost or
  * unverified.
  */
 export class ContinuityByHistory {
   readonly spans: Spans;
   readonly #recent: RecentRecords;
-  /** How much earlier history times a record than the stream does. */
+  /** A record's timestamp in its push, minus its timestamp in history. It is never below zero. */
   #historyBehindMs = 0;
 
   constructor(
@@ -47,7 +47,7 @@ export class ContinuityByHistory {
   }
 
   /**
-   * Whether a read joins on without holding the mark's record, provided that the adapter reports no `unreadable` part.
+   * Whether a read overlaps without holding the mark's record, provided that the adapter reports no `unreadable` part.
    * That holds for orders, whose earlier states vanish from history, and for an account with no fill since the mark.
    */
   get #trustsTime(): boolean {
@@ -68,7 +68,7 @@ export class ContinuityByHistory {
     // If the venue's clock has stepped back, a record that was skipped since the last push may be stamped this early.
     const skippedFromMs = timeMs - (sinceLastPushMs ?? 0);
     this.#lowerMarkTimeTo(skippedFromMs);
-    // A replay may follow the acknowledgement, so the first push after a subscription is never fresh.
+    // The venue may replay an old trade after confirming a subscription, so the first push is not known to be new.
     const isSurelyAfterSubscribe =
       sinceLastPushMs !== undefined && !this.spans.isAwaitingFirstPush && timeMs >= this.state.newestMs;
     this.#recent.add(key, { timeMs, push: { timeMs, atUptimeMs, skippedFromMs, isSurelyAfterSubscribe } });
@@ -85,12 +85,12 @@ export class ContinuityByHistory {
     const neededMs = isProbe && position ? effectiveTime(position) : mark.timeMs;
     // A venue may list orders by when they were placed, so a break can hide a change to any that was unfinished.
     const fromMs = Math.min(neededMs - overlapMs, spans.length > 0 ? openOrdersFromMs : Infinity);
-    // The span ends a day ahead, so that our clock excludes nothing: a record that is stamped any later is refused.
-    const span = { fromMs: Math.max(this.#isAccount ? floorMs : 0, fromMs), untilMs: nowMs + DAY_MS };
+    // The range ends a day ahead, so that our clock excludes nothing: a record that is stamped any later is refused.
+    const range = { fromMs: Math.max(this.#isAccount ? floorMs : 0, fromMs), untilMs: nowMs + DAY_MS };
     const sought = [...mark.anchors, ...this.state.gaps.map(({ before }) => before), position].flatMap(
       (record) => record ?? [],
     );
-    return new StreamRead(span, sought, clock.ours.uptimeMs(), nowMs, isProbe);
+    return new StreamRead(range, sought, clock.ours.uptimeMs(), nowMs, isProbe);
   }
 
   /**
@@ -139,16 +139,16 @@ export class ContinuityByHistory {
     if (read.isProbe && this.state.history === 'matches') return;
     if (read.isProbe || this.#isForeign(read)) {
       this.state.history = 'foreign';
-      this.context.onWrongAssumption('own-history');
+      this.context.onWrongAssumption('history-matches-pushes');
       this.context.onUnverified();
-      if (read.isProbe) this.#recent.forget(({ timeMs }) => timeMs < read.span.fromMs);
+      if (read.isProbe) this.#recent.forget(({ timeMs }) => timeMs < read.range.fromMs);
       this.#endFruitlessRead(read);
     } else if (isEmpty && this.#isEmptyAnswerCredible(read)) this.#endEmptyRead(read);
     else if (isEmpty || read.isInDoubt || this.#awaitsLastPush(read)) this.#endFruitlessRead(read);
     else {
-      const joinsOn = this.#joinsOnByRecord(read) || this.#joinsOnByTime(read);
-      if (!joinsOn) this.#reportUnreachable(read);
-      this.#moveMark(read, joinsOn);
+      const overlaps = this.#overlapsByRecord(read) || this.#overlapsByTime(read);
+      if (!overlaps) this.#reportUnreachable(read);
+      this.#moveMark(read, overlaps);
       this.#resolveSpans(read);
     }
   }
@@ -180,24 +180,24 @@ export class ContinuityByHistory {
     return this.#recent.pushes.filter(({ timeMs }) => timeMs >= fromMs);
   }
 
-  #joinsOnByRecord(read: StreamRead): boolean {
+  #overlapsByRecord(read: StreamRead): boolean {
     if (read.latestVerifiedRowMs > -Infinity && this.#isUncutFrom(read, read.latestVerifiedRowMs)) return true;
-    return this.state.mark.anchors.some((anchor) => read.joinsOnTo(anchor));
+    return this.state.mark.anchors.some((anchor) => read.overlapsAt(anchor));
   }
 
   /**
-   * Times alone can join a read on only if the mark has no record, as at a first start or after an empty history. If
+   * Times alone can show an overlap only if the mark has no record, as at a first start or after an empty history. If
    * the venue has dropped the mark's record, it may have dropped later ones too.
    */
-  #joinsOnByTime(read: StreamRead): boolean {
+  #overlapsByTime(read: StreamRead): boolean {
     const { mark, sinceMs } = this.state;
     if (this.#trustsTime) return this.#isUncutFrom(read, mark.timeMs);
-    if (this.#isAllSinceEmpty(read) && this.#spansWithoutLastPush(read).length === 0) return true;
+    if (this.#holdsAllSinceHistoryWasEmpty(read) && this.#spansWithoutLastPush(read).length === 0) return true;
     if (mark.anchors.length > 0) return false;
     return read.holdsFirstTrade || read.startsBefore(mark.timeMs, read.atMs - (mark.emptyAtMs ?? sinceMs));
   }
 
-  #isAllSinceEmpty(read: StreamRead): boolean {
+  #holdsAllSinceHistoryWasEmpty(read: StreamRead): boolean {
     const { timeMs, emptyAtMs } = this.state.mark;
     return emptyAtMs !== undefined && read.isAllSince(timeMs, read.atMs - emptyAtMs);
   }
@@ -212,7 +212,7 @@ export class ContinuityByHistory {
 
   /** Whether the read may lack such a push only because history trails, so that a later read should decide. */
   #awaitsLastPush(read: StreamRead): boolean {
-    if (this.#trustsTime || !this.#isAllSinceEmpty(read) || this.#joinsOnByRecord(read)) return false;
+    if (this.#trustsTime || !this.#holdsAllSinceHistoryWasEmpty(read) || this.#overlapsByRecord(read)) return false;
     return this.#spansWithoutLastPush(read).some(
       (span) => read.oldestMs <= span.fromMs && !this.gaps.hasCaughtUp(span, read.atUptimeMs),
     );
@@ -226,16 +226,17 @@ export class ContinuityByHistory {
   }
 
   /**
-   * History no longer has the stretch between the mark and the read. The breaks in it are lost, and so is all of it if
-   * the read's oldest row was not pushed. Otherwise nothing is known to be missing, and it is only unverified.
+   * History no longer has the period between the mark and the read, so the announced gaps in that period will be lost.
+   * If the read's oldest row was never pushed, pushes were already being skipped, and the whole period is lost.
+   * Otherwise nothing is known to be missing, and the period is only unverified.
    */
   #reportUnreachable(read: StreamRead): void {
     const { state, spans } = this;
     const fromMs = state.verifiedUntilMs ?? state.mark.timeMs;
     const completeFromMs = read.completeFromIgnoringEarlyRows(state.mark.timeMs);
     const untilMs = Math.min(completeFromMs + this.#historyBehindMs, this.context.clock.latestMs() + DAY_MS);
-    const breaks = spans.all.filter(({ isSilent }) => !isSilent);
-    for (const span of breaks) span.lostUntilMs = Math.max(span.lostUntilMs ?? 0, untilMs);
+    const announcedSpans = spans.all.filter(({ isSilent }) => !isSilent);
+    for (const span of announcedSpans) span.lostUntilMs = Math.max(span.lostUntilMs ?? 0, untilMs);
     if (read.earliestUnpushedRowMs <= completeFromMs && !spans.findCause(untilMs, ({ isSilent }) => !isSilent)) {
       const reason = spans.findCause(untilMs)?.reason ?? 'stalled';
       // The unpushed trades of this read become a `filled` gap that starts at the oldest of them. Gaps with the same
@@ -243,20 +244,20 @@ export class ContinuityByHistory {
       const stall = this.gaps.open({ fromMs: Math.min(fromMs, untilMs - 1), reason });
       this.gaps.remove(stall);
       this.gaps.announce({ ...stall, untilMs }, 'lost');
-    } else if (!breaks.some((span) => span.fromMs <= fromMs && spans.latestEnd(span) >= untilMs)) {
+    } else if (!announcedSpans.some((span) => span.fromMs <= fromMs && spans.latestEnd(span) >= untilMs)) {
       this.context.onUnverified();
     }
     this.gaps.restartVerifiedAfter(untilMs);
   }
 
-  #moveMark(read: StreamRead, joinsOn: boolean): void {
+  #moveMark(read: StreamRead, overlaps: boolean): void {
     const { state } = this;
     const [oldest, newest] = [read.newest[0], read.newest.at(-1)];
     const isFirst = state.verifiedUntilMs === undefined && state.disclaimedUntilMs === undefined;
-    if (joinsOn && isFirst)
+    if (overlaps && isFirst)
       state.verifiedFromMs = Math.min(state.verifiedFromMs, state.mark.timeMs, read.completeFromMs);
     if (oldest) state.mark = { anchors: read.newest, timeMs: oldest.timeMs };
-    else if (!joinsOn) state.mark = { anchors: [], timeMs: state.verifiedFromMs };
+    else if (!overlaps) state.mark = { anchors: [], timeMs: state.verifiedFromMs };
     if (newest && state.firstId === undefined && this.#isAfterPosition(newest, read)) state.position = newest;
     state.verifiedUntilMs = newest?.timeMs ?? state.verifiedUntilMs ?? state.verifiedFromMs;
     state.verifiedAtMs = read.atMs - this.context.historyLagMs;
@@ -270,8 +271,8 @@ export class ContinuityByHistory {
   }
 
   /**
-   * History may stamp the position's own trade up to 5 s later. So a row within those 5 s counts as later only if the
-   * stream had not seen it.
+   * History may give our latest trade a timestamp up to 5 s later than its push had. So a row within those 5 s counts
+   * as later only if the stream had not seen it.
    */
   #isAfterPosition({ timeMs }: Position, read: StreamRead): boolean {
     const { position } = this.state;
@@ -292,13 +293,13 @@ export class ContinuityByHistory {
   }
 
   /**
-   * Resolves each span if the read holds a push that surely followed the resubscription, or began at least `historyLag`
-   * after it.
+   * Resolves a span once history has caught up with its end. That is so if the read contains a trade that is known to
+   * be newer than the resubscription, or if the read began at least `historyLag` after the resubscription.
    */
   #resolveSpans(read: StreamRead): void {
     for (const span of this.spans.all) {
       const attempt = this.gaps.attempts.get(span);
-      if (span.before && read.joinsOnTo(span.before)) span.lostUntilMs = undefined;
+      if (span.before && read.overlapsAt(span.before)) span.lostUntilMs = undefined;
       if (!attempt) continue;
       this.gaps.countRead(span, read.atUptimeMs);
       const hasReachedPushes = read.holdsFollowedId || read.lastPushAfterSubscribeUptimeMs > attempt.sinceUptimeMs;
@@ -331,7 +332,7 @@ export class ContinuityByHistory {
    */
   #endEmptyRead(read: StreamRead): void {
     const { state, spans } = this;
-    const wasEmpty = this.#isAllSinceEmpty(read);
+    const wasEmpty = this.#holdsAllSinceHistoryWasEmpty(read);
     if (!wasEmpty) this.#endFruitlessRead(read);
     for (const span of wasEmpty ? spans.all : []) {
       if (!(span.isLost && span.lostUntilMs) && this.gaps.countRead(span, read.atUptimeMs)) spans.resolve(span);

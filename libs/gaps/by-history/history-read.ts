@@ -1,12 +1,12 @@
-import { HOUR_MS, type Span } from '../../market/time.js';
+import { HOUR_MS, type TimeRange } from '../../market/time.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { groupBy } from '../../runtime/collections.js';
 import { isAt, type Position, type Row } from '../position.js';
 
 export interface Page<Item extends Row = Row> {
   readonly items: readonly Item[];
-  /** A part of the span that the venue is known not to have given in full. */
-  readonly unreadable?: Span;
+  /** A part of the requested range that the venue is known not to have given in full. */
+  readonly unreadable?: TimeRange;
   /** Set if the venue never gives more than so many of the newest rows. */
   readonly historyCapacity?: number;
 }
@@ -34,13 +34,13 @@ export class HistoryRead {
   #historyCapacity: number | undefined;
   #oldestMs: number[] = [];
   #unreadableUntilMs = -Infinity;
-  #earliestJoinableMs = -Infinity;
+  #uncutFromMs = -Infinity;
   readonly #sought: Map<string | undefined, Position[]>;
   readonly #foundAtMs = new Map<Position, number>();
 
-  /** @param sought The records that `joinsOnTo` may be asked about. */
+  /** @param sought The records that `overlapsAt` may be asked about. */
   constructor(
-    readonly span: Span,
+    readonly range: TimeRange,
     sought: readonly Position[],
   ) {
     this.#sought = groupBy(sought, ({ id }) => id);
@@ -53,7 +53,7 @@ export class HistoryRead {
 
   /** How many rows history keeps, if the answer was limited by their number. */
   get historyCapacity(): number | undefined {
-    return this.#historyCapacity ?? (this.rows > 0 && !this.isUncutFrom(this.span.fromMs) ? this.rows : undefined);
+    return this.#historyCapacity ?? (this.rows > 0 && !this.isUncutFrom(this.range.fromMs) ? this.rows : undefined);
   }
 
   /** The time from which the answer has no rows missing. */
@@ -81,13 +81,13 @@ export class HistoryRead {
     }
     if (!unreadable) return;
     // An answer that merely starts late is whole from its first row on. One that was cut in the middle is not.
-    const startsLate = unreadable.fromMs <= this.span.fromMs;
+    const startsLate = unreadable.fromMs <= this.range.fromMs;
     this.#unreadableUntilMs = Math.max(this.#unreadableUntilMs, unreadable.untilMs);
-    this.#earliestJoinableMs = Math.max(this.#earliestJoinableMs, unreadable.untilMs + (startsLate ? 0 : 1));
+    this.#uncutFromMs = Math.max(this.#uncutFromMs, unreadable.untilMs + (startsLate ? 0 : 1));
   }
 
   isUncutFrom(timeMs: number): boolean {
-    return timeMs >= this.#earliestJoinableMs;
+    return timeMs >= this.#uncutFromMs;
   }
 
   holds(record: Position): boolean {
@@ -99,7 +99,7 @@ export class HistoryRead {
    * history after later records have expired. For such a record the read must also start before it arrived, or be too
    * short to have been cut.
    */
-  joinsOnTo(record: Position): boolean {
+  overlapsAt(record: Position): boolean {
     const timeMs = this.#foundAtMs.get(record);
     if (timeMs === undefined) return false;
     const { heardAtMs } = record;

@@ -5,7 +5,7 @@ import type { HistoryRead } from './history-read.js';
 export interface Push {
   readonly timeMs: number;
   readonly atUptimeMs: number;
-  /** How far back a record that was skipped just before it can be stamped. */
+  /** The earliest timestamp that a trade could have if the venue skipped it between the previous push and this one. */
   readonly skippedFromMs: number;
   /** Whether it surely happened after the subscription, and is no replay. */
   readonly isSurelyAfterSubscribe: boolean;
@@ -77,7 +77,7 @@ export class RecentRecords {
       if (record.heldBy === read) record.isVerified = true;
       if (record.heldBy === read || (record.push?.atUptimeMs ?? 0) <= overdueUptimeMs) record.push = undefined;
     }
-    this.forget(({ heldBy, push, timeMs }) => heldBy !== read && !push && timeMs < read.span.fromMs);
+    this.forget(({ heldBy, push, timeMs }) => heldBy !== read && !push && timeMs < read.range.fromMs);
   }
 
   forget(isSpare: (record: Remembered) => boolean): void {

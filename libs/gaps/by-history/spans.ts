@@ -14,7 +14,7 @@ const MOST_SPANS = 30;
 export class Spans {
   /** The span that ended last. Its end is an estimate until a push shows the venue's clock. */
   #justEnded: TrackedGap | undefined;
-  readonly #exactlyEnded = new WeakSet<TrackedGap>();
+  readonly #withExactEndTime = new WeakSet<TrackedGap>();
 
   constructor(
     private readonly state: Checkpoint,
@@ -51,11 +51,11 @@ export class Spans {
    * Gives a span its end, as records flow again. Without `knownMs` the end is an estimate, which the next push
    * corrects.
    */
-  end(span: TrackedGap, knownMs?: number): void {
+  setEndTime(span: TrackedGap, knownMs?: number): void {
     const estimateMs = Math.max(this.state.position?.timeMs ?? 0, this.context.clock.latestMs());
     span.untilMs = Math.max(span.fromMs, knownMs ?? estimateMs);
     if (knownMs === undefined) this.#justEnded = span;
-    else this.#exactlyEnded.add(span);
+    else this.#withExactEndTime.add(span);
     this.gaps.beginAttempt(span);
     if (!span.isSilent) this.gaps.announce(span, 'open');
   }
@@ -68,7 +68,7 @@ export class Spans {
     if (span?.untilMs === undefined || !attempt) return;
     const sinceEndMs = atUptimeMs - attempt.sinceUptimeMs;
     const endMs = Math.floor(pushTimeMs - Math.max(0, sinceEndMs - SAME_TRADE_WITHIN_MS));
-    this.#exactlyEnded.add(span);
+    this.#withExactEndTime.add(span);
     if (endMs <= span.untilMs + (span.isLost ? SAME_TRADE_WITHIN_MS : 0)) return;
     span.untilMs = endMs;
     if (span.isLost) this.gaps.announce(span, 'lost');
@@ -76,7 +76,7 @@ export class Spans {
 
   /** The latest time that a record which the span lacks can have. */
   latestEnd(span: TrackedGap): number {
-    return (span.untilMs ?? Infinity) + (this.#exactlyEnded.has(span) ? 0 : UNKNOWN_SKEW_MS);
+    return (span.untilMs ?? Infinity) + (this.#withExactEndTime.has(span) ? 0 : UNKNOWN_SKEW_MS);
   }
 
   /** The span that may be the reason why a record of this time was not pushed. */
@@ -115,7 +115,7 @@ export class Spans {
   #reopen(span: TrackedGap, reason: string, isSilent: boolean): void {
     span.untilMs = undefined;
     this.gaps.attempts.delete(span);
-    this.#exactlyEnded.delete(span);
+    this.#withExactEndTime.delete(span);
     if (isSilent && span.isSilent) return;
     // A later `openedAtMs` makes the ledger drop the span's former end, which may be later than the one that it gets
     // now.

@@ -1,4 +1,4 @@
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Position } from '../position.js';
 import { HistoryRead } from './history-read.js';
 
@@ -15,7 +15,7 @@ export class StreamRead extends HistoryRead {
   latestNewRowMs = -Infinity;
   /** The time of its earliest row that is known not to have been pushed. */
   earliestUnpushedRowMs = Infinity;
-  /** When the last of its rows arrived as a push, counting only pushes that surely followed the subscription. */
+  /** The latest arrival time among the pushes that this read also contains, leaving out possible replays. */
   lastPushAfterSubscribeUptimeMs = -Infinity;
   holdsPush = false;
   /** Whether it reaches the records that are followed by their ids. */
@@ -26,14 +26,14 @@ export class StreamRead extends HistoryRead {
   readonly newest: Position[] = [];
 
   constructor(
-    span: Span,
+    range: TimeRange,
     sought: readonly Position[],
     readonly atUptimeMs: number,
     readonly atMs: number,
     /** Whether the read only tests a history that has seemed to be another market's. */
     readonly isProbe: boolean,
   ) {
-    super(span, sought);
+    super(range, sought);
   }
 
   offerAnchor(record: Position): void {

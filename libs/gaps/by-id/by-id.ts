@@ -86,7 +86,7 @@ export class ContinuityById {
   }
 
   /** Notes the time of a record that was `ahead` or `missing`. */
-  takeTime(timeMs: number | undefined, nowMs: number): void {
+  updateNewestTime(timeMs: number | undefined, nowMs: number): void {
     const { state } = this;
     const { clock } = this.context;
     if (timeMs === undefined) return;
@@ -119,9 +119,9 @@ export class ContinuityById {
     const firstId = stepId(before.id, 1n);
     if (next.id !== firstId) {
       const { openEndedGap } = this.gaps;
-      if (openEndedGap?.firstId === firstId) this.holes.endBreak(openEndedGap, before, next);
+      if (openEndedGap?.firstId === firstId) this.holes.setLastMissingId(openEndedGap, before, next);
       else {
-        this.fillBreak();
+        this.fillOpenEndedGap();
         this.holes.open(before, next, openEndedGap?.reason ?? reason);
       }
     }
@@ -129,13 +129,13 @@ export class ContinuityById {
     this.advancedAtUptimeMs = this.context.clock.ours.uptimeMs();
   }
 
-  openBreak(reason: string): void {
+  openGapAfterPosition(reason: string): void {
     const before = this.#position;
     this.gaps.open({ fromMs: effectiveTime(before), firstId: stepId(before.id, 1n), before, reason });
   }
 
-  /** Ends the current break in ids, if there is one, as filled up to the position. */
-  fillBreak(): void {
+  /** Ends the open-ended gap in ids, if there is one, as filled up to the position. */
+  fillOpenEndedGap(): void {
     const { openEndedGap } = this.gaps;
     if (openEndedGap?.firstId === undefined) return;
     if (this.hasFirstMissingIdArrived) openEndedGap.lastId = this.#position.id;
@@ -143,12 +143,12 @@ export class ContinuityById {
     this.gaps.fill(openEndedGap);
   }
 
-  /** Records that no id was missing after the position at this time on our clock, which fills the current break. */
+  /** Records that no id was missing after the position at this time on our clock, which fills the open-ended gap. */
   markTailComplete(atMs: number): void {
     this.state.verifiedAtMs = atMs;
     if (this.tailUnprovenSinceUptimeMs === undefined) return;
     this.tailUnprovenSinceUptimeMs = undefined;
-    this.fillBreak();
+    this.fillOpenEndedGap();
   }
 
   /** Checks a page of history for ids that skip, jump or are used again. Unlike pushes, a page has no rows missing. */
@@ -196,7 +196,8 @@ export class ContinuityById {
     }
     const { openEndedGap } = gaps;
     const isLastRead = openEndedGap !== undefined && gaps.countRead(openEndedGap, read.atUptimeMs);
-    // History trails the stream, so an earlier read cannot show that nothing follows the position.
+    // A read that began less than `historyLag` after the subscription may lack the newest trades, so it cannot prove
+    // that our last trade is the venue's last.
     if (read.atUptimeMs < (this.tailUnprovenSinceUptimeMs ?? -Infinity) + historyLagMs) return undefined;
     if (this.advancedAtUptimeMs >= read.atUptimeMs || read.holds(this.#position))
       this.markTailComplete(read.atMs - historyLagMs);
@@ -212,8 +213,8 @@ export class ContinuityById {
   }
 
   /**
-   * Ends a gap without evidence. A break from which no id has come is reported lost up to now, and stays on the list so
-   * that the next record can give it a last id.
+   * Gives up on a gap that could not be proven complete. If no trade has arrived since it opened, it is reported lost
+   * up to now, and stays on the list so that the next trade can set its last id.
    */
   reportLost(gap: TrackedGap): void {
     if (gap.holes) this.holes.reportLost(gap, true);

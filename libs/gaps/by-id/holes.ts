@@ -37,7 +37,7 @@ export class Holes {
   }
 
   /** Gives a break its last id. It keeps its start, which is part of its key in the ledger. */
-  endBreak(gap: TrackedGap, before: NumberedPosition, after: NumberedPosition): void {
+  setLastMissingId(gap: TrackedGap, before: NumberedPosition, after: NumberedPosition): void {
     const hole = { ...this.#between(before, after), fromMs: gap.fromMs };
     this.gaps.announce(Object.assign(gap, hole, { holes: [hole], isLost: false }), 'open');
     this.gaps.beginAttempt(gap);

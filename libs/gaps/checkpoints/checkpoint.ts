@@ -1,5 +1,5 @@
 import type { Gap } from '../../market/records/trades.js';
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Feed } from '../../market/topics.js';
 import { isObject } from '../../market/validation/bad-input.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
@@ -15,7 +15,7 @@ export interface StreamName {
 }
 
 /** Ids that are missing, with the times of the records on either side. */
-export interface Hole extends Span {
+export interface Hole extends TimeRange {
   readonly firstId: string;
   readonly lastId: string;
 }
@@ -49,13 +49,11 @@ export interface TrackedGap {
 
 /** How far the venue's history has been read: all that it holds up to here has been published. */
 export interface Mark {
-  /** The newest few records that have been read. The next read joins on if it holds one of them. */
+  /** The newest few records that have been read. The next read overlaps if it holds one of them. */
   anchors: Position[];
   /** The next read must reach back to this time. */
   timeMs: number;
-  /**
-   * When history was last seen to hold nothing after `timeMs`, by our clock. At a first start it is the start itself.
-   */
+  /** When, by our clock, history was last seen to have no record after `timeMs`. A new stream sets it to `sinceMs`. */
   emptyAtMs?: number;
 }
 
@@ -145,7 +143,7 @@ export function emptyCheckpoint(stream: StreamName, sinceMs: number, floorMs?: n
 /** The start of a renamed symbol's stream. What was verified under the former name is not published again. */
 export function renamedCheckpoint(former: Checkpoint, symbol: string): Checkpoint {
   const copy = structuredClone(former);
-  // A current break in ids is opened again at the position, which may have moved on under the former name.
+  // An open-ended gap in ids is opened again at the position, which may have moved on under the former name.
   const gaps = copy.gaps
     .filter(({ firstId, untilMs }) => firstId === undefined || untilMs !== undefined)
     .map((gap) => ({ ...gap, isLost: undefined }))

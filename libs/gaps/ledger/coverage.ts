@@ -25,32 +25,32 @@ export function isBeingRecovered(row: Gap, checkpoints: readonly Checkpoint[], n
 }
 
 /**
- * Returns the `filled` row if some subscriber has verified all of it. An open row that has no end, or that nobody is
- * working on, is filled up to the time that a connected subscriber has verified. That is safe, because that subscriber
- * opens its own row for anything later. A break in ids only gains its last id and stays `open`, because the stored
- * ticks decide it.
+ * Returns the `filled` row if some subscriber has verified all of it. If an open row has no end time, or no subscriber
+ * is working on it, it ends at the latest time that a connected subscriber has verified. That is safe, because that
+ * subscriber opens its own row for anything later. A gap in ids only gains its last id and stays `open`, because the
+ * stored ticks decide it.
  */
 export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): Gap | undefined {
   if (hasIdRange(row)) return undefined;
-  const mayEndEarly =
+  const mayBeFilledUpToVerified =
     row.status === 'open' && (row.untilMs === undefined || !isBeingRecovered(row, checkpoints, nowMs));
   for (const checkpoint of checkpoints) {
     if (checkpoint.savedAtMs === undefined || (checkpoint.verifiedAtMs ?? 0) <= (row.openedAtMs ?? 0)) continue;
-    const reportsLaterGaps = mayEndEarly && wasSubscribed(checkpoint);
-    const resolved = (reportsLaterGaps && claimIds(row, checkpoint)) || fillSpan(row, checkpoint, reportsLaterGaps);
+    const mayEndAtCheckpoint = mayBeFilledUpToVerified && wasSubscribed(checkpoint);
+    const resolved = (mayEndAtCheckpoint && claimIds(row, checkpoint)) || fillSpan(row, checkpoint, mayEndAtCheckpoint);
     if (resolved) return resolved;
   }
   return undefined;
 }
 
-/** Gives a break in ids the last id that another subscriber has reached in the same series. */
+/** Gives an open-ended gap in ids the last id that another subscriber has reached in the same series. */
 function claimIds(row: Gap, { firstId, seriesFromMs, position }: Checkpoint): Gap | undefined {
   if (firstId === undefined || seriesFromMs >= row.fromMs || !position) return undefined;
   const claim = { ...row, lastId: position.id, untilMs: Math.max(row.fromMs, position.timeMs) };
   return hasIdRange(claim) ? claim : undefined;
 }
 
-function fillSpan(row: Gap, checkpoint: Checkpoint, reportsLaterGaps: boolean): Gap | undefined {
+function fillSpan(row: Gap, checkpoint: Checkpoint, mayEndAtCheckpoint: boolean): Gap | undefined {
   const { verifiedFromMs, verifiedAtMs = 0, disclaimedUntilMs, gaps } = checkpoint;
   const verifiedUntilMs = Math.min(checkpoint.verifiedUntilMs ?? -1, ...gaps.map(({ fromMs }) => fromMs - 1));
   const startsAtFirstStart = row.fromMs === earliestStartMs(checkpoint) && disclaimedUntilMs === undefined;
@@ -59,7 +59,7 @@ function fillSpan(row: Gap, checkpoint: Checkpoint, reportsLaterGaps: boolean): 
   // In a quiet market no record may follow the span, but a subscriber that has looked since has verified it.
   const lookedUntilMs = wasSubscribed(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
   if ((row.untilMs ?? Infinity) <= Math.max(verifiedUntilMs, lookedUntilMs)) return { ...row, status: 'filled' };
-  const isStartVerified = reportsLaterGaps && row.fromMs <= verifiedUntilMs;
+  const isStartVerified = mayEndAtCheckpoint && row.fromMs <= verifiedUntilMs;
   return isStartVerified ? { ...row, status: 'filled', untilMs: verifiedUntilMs } : undefined;
 }
 

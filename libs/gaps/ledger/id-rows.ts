@@ -1,6 +1,6 @@
 // Resolves gaps in ids from the stored ticks. A "claim" is a row or a message that names a range of ids.
 import type { Gap } from '../../market/records/trades.js';
-import { HOUR_MS, hull, type Span, widen } from '../../market/time.js';
+import { HOUR_MS, hull, type TimeRange, widen } from '../../market/time.js';
 import { type Market, marketKey } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
 import { compareBigInts, isNumericId } from '../position.js';
@@ -16,8 +16,8 @@ export interface IdRun {
 
 /** Which of a market's ids from `first` to `last` the tables hold. */
 export interface StoredIds {
-  ticks(market: Market, span: Span, first: bigint, last: bigint): Promise<IdRun[]>;
-  deadLetters(market: Market, span: Span, first: bigint, last: bigint): Promise<IdRun[]>;
+  ticks(market: Market, span: TimeRange, first: bigint, last: bigint): Promise<IdRun[]>;
+  deadLetters(market: Market, span: TimeRange, first: bigint, last: bigint): Promise<IdRun[]>;
 }
 
 /** How far outside its gap a tick with a wrong time is looked for. */
@@ -33,7 +33,7 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
   const counted = gaps.filter((gap) => gap.feed === 'ticks' && isNumericId(gap.firstId));
   const order = new Map(counted.map((gap, index) => [gap, index]));
   return [...groupBy(counted, marketKey).values()].flatMap((own) => {
-    const clusters: { gaps: Gap[]; last: bigint; span: Span }[] = [];
+    const clusters: { gaps: Gap[]; last: bigint; span: TimeRange }[] = [];
     let reaching = clusters;
     for (const gap of own.sort((a, b) => (idsOf(a)[0] < idsOf(b)[0] ? -1 : 1))) {
       const [first, last] = idsOf(gap);

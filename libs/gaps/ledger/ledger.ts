@@ -89,11 +89,11 @@ export class Ledger {
 
   /**
    * Ends the rows that some subscriber has verified, and those that none is working on.
-   * @param all Every worker's checkpoints, or nothing if the sink may not read them.
+   * @param all Every worker's checkpoints, or nothing if the sink has no permission to read them.
    */
   async resolveByCheckpoints(all: readonly Checkpoint[] | undefined, owns: (row: Gap) => boolean): Promise<void> {
     const open = await this.#read('open', owns);
-    if (!all) return this.#endBreaksWithStoredIds(await this.#endCoveredSpans(open));
+    if (!all) return this.#fillIfFirstIdStored(await this.#resolveCoveredSpans(open));
     const byStream = groupBy(all, ({ stream }) => streamKey(stream));
     const [nowMs, uptimeMs] = [this.clock.nowMs(), this.clock.uptimeMs()];
     const checkpointsOf = (row: Gap): Checkpoint[] => byStream.get(streamKey(row)) ?? [];
@@ -108,7 +108,7 @@ export class Ledger {
     }
     this.#idleSinceMs = new Map([...idle].map(([row, sinceMs]) => [gapKey(row), sinceMs]));
     const idleMs = (row: Gap): number => uptimeMs - (idle.get(row) ?? uptimeMs);
-    for (const row of await this.#endCoveredSpans(open.filter((each) => idleMs(each) >= CATCH_UP_MS))) {
+    for (const row of await this.#resolveCoveredSpans(open.filter((each) => idleMs(each) >= CATCH_UP_MS))) {
       const lost = loseIfUnattended(row, checkpointsOf(row), idleMs(row), nowMs);
       if (lost) resolved.push(lost);
     }
@@ -193,7 +193,7 @@ export class Ledger {
   }
 
   /** Resolves the spans that lie within their stream's last reported coverage, and returns the other rows. */
-  async #endCoveredSpans(open: readonly Gap[]): Promise<readonly Gap[]> {
+  async #resolveCoveredSpans(open: readonly Gap[]): Promise<readonly Gap[]> {
     const isCovered = (row: Gap): boolean => {
       const resolution = this.#coverage.get(streamKey(row));
       return row.firstId === undefined && resolution !== undefined && isCoveredBy(resolution, row);
@@ -206,8 +206,11 @@ export class Ledger {
     return open.filter((row) => !isCovered(row));
   }
 
-  /** Without the checkpoints, a stored first id is the only sign that another subscriber has gone on. */
-  async #endBreaksWithStoredIds(rows: readonly Gap[]): Promise<void> {
+  /**
+   * Without the checkpoints, a gap that has no last id is filled once its first missing id is stored, as that shows
+   * that some subscriber has captured it.
+   */
+  async #fillIfFirstIdStored(rows: readonly Gap[]): Promise<void> {
     for (const row of rows) {
       if (!isNumericId(row.firstId) || hasIdRange(row)) continue;
       const id = BigInt(row.firstId);

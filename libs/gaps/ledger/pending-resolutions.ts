@@ -8,8 +8,8 @@ const LONGEST_WAIT_MS = HOUR_MS;
 
 /**
  * The `filled` and `lost` messages whose ids were not all stored when they arrived. Ticks travel on another topic and
- * can come later, so each message is checked again at doubling intervals. The routine review is not enough for that,
- * because it does not search for ticks with wrong times.
+ * can come later, so each message is checked again at doubling intervals. The regular review is not enough for that,
+ * because it searches for ticks with wrong times only around a gap of which some id or neighbour is stored.
  */
 export class PendingResolutions {
   readonly #waiting = new Map<string, { readonly resolution: Gap; readonly sinceMs: number; triedAtMs: number }>();

@@ -1,5 +1,5 @@
 import type { Gap } from '../../market/records/trades.js';
-import { type Span, widen } from '../../market/time.js';
+import { type TimeRange, widen } from '../../market/time.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { isNumericId } from '../position.js';
 
@@ -32,7 +32,7 @@ export function gapKey({ venue, symbol, feed, account, fromMs, firstId }: Gap): 
 }
 
 /** The times at which the gap's records can be stored. */
-export function spanOf({ fromMs, untilMs = Infinity }: Gap): Span {
+export function spanOf({ fromMs, untilMs = Infinity }: Gap): TimeRange {
   return widen({ fromMs: Math.min(fromMs, untilMs), untilMs: Math.max(fromMs, untilMs) }, SAME_TRADE_WITHIN_MS);
 }
 

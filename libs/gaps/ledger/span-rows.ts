@@ -3,13 +3,13 @@ import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { isSupersededBy, latestEnd, SUPERSEDED } from './rows.js';
 
 /**
- * Merges a message about a span, or about a break in ids without a last id, into the stored row with the same key. Keys
+ * Merges a message about a span, or about an open-ended gap in ids without a last id, into the stored row with the same key. Keys
  * recur because messages repeat, two subscribers report the same break, and two breaks can have no trade between them.
  */
 export function mergeWithoutIdRange(row: Gap | undefined, message: Gap): Gap {
   if (row === undefined) return message;
   if (message.reason === SUPERSEDED) return isSupersededBy(message, row) ? message : row;
-  // The end time of a break in ids is an estimate, so a `filled` message wins even if it ends earlier.
+  // The end time of an open-ended gap in ids is an estimate, so a `filled` message wins even if it ends earlier.
   if (message.status === 'filled' && message.firstId !== undefined && row.status === 'lost') return message;
   if (message.status === 'filled') return reachesBeyond(row, message) ? row : message;
   if (message.status === 'lost') return row.status === 'open' || reachesBeyond(message, row) ? message : row;

@@ -1,5 +1,5 @@
 // The fragments that queries are built from.
-import { isoTime, mergeSpans, type Span } from '../../market/time.js';
+import { isoTime, mergeSpans, type TimeRange } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import { encodeSql } from './http.js';
 import { queryListLimit } from './size-limit.js';
@@ -31,12 +31,12 @@ export function timestamp(timeMs: number): string {
   return literal(isoTime(timeMs));
 }
 
-export function during({ fromMs, untilMs }: Span): string {
+export function during({ fromMs, untilMs }: TimeRange): string {
   return `ts >= ${timestamp(fromMs)} AND ts < ${timestamp(untilMs + 1)}`;
 }
 
 /** A condition for several spans. With any other way of writing it, QuestDB scans the whole table. */
-export function duringAny(spans: Iterable<Span>): string {
+export function duringAny(spans: Iterable<TimeRange>): string {
   const terms = mergeSpans(spans).map(({ fromMs, untilMs }) => `ts IN '${isoTime(fromMs)};${untilMs - fromMs + 1}T'`);
   return `(${terms.join(' OR ')})`;
 }
@@ -76,13 +76,13 @@ export function namesOf({ venue, symbol }: Market): string[] {
 export function* inQuerySizedParts<Item>(
   items: Iterable<Item>,
   textsOf: (item: Item) => readonly string[],
-  spanOf?: (item: Item) => Span,
+  spanOf?: (item: Item) => TimeRange,
 ): Generator<Item[]> {
   let part: Item[] = [];
   let texts = new Set<string>();
   let bytes = 0;
   let spans = 0;
-  let lastSpan: Span | undefined;
+  let lastSpan: TimeRange | undefined;
   for (const item of items) {
     if (bytes > queryListLimit.bytes || spans >= MAX_SPANS) {
       yield part;

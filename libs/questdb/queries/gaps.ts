@@ -7,7 +7,7 @@ import type { Position } from '../../gaps/position.js';
 import { UNKNOWN_SKEW_MS } from '../../gaps/venue-clock.js';
 import { fillStreamId } from '../../market/records/accounts.js';
 import type { Gap } from '../../market/records/trades.js';
-import { DAY_MS, hull, type Span } from '../../market/time.js';
+import { DAY_MS, hull, type TimeRange } from '../../market/time.js';
 import { FEEDS_WITHOUT_HISTORY, type Market, marketKey } from '../../market/topics.js';
 import { CLOCK_LEAD_MS } from '../../market/validation/tick.js';
 import { groupBy } from '../../runtime/collections.js';
@@ -88,7 +88,7 @@ export function createLedgerStore(database: Database): LedgerStore {
 /** Reads the open and lost gaps in ticks that overlap these spans, by `marketKey`. It may return a few others too. */
 export async function readUnfilledGaps(
   database: Database,
-  wanted: readonly (Market & Span)[],
+  wanted: readonly (Market & TimeRange)[],
 ): Promise<Map<string, Gap[]>> {
   const rows = new Map<string, Gap>();
   for (const ofDay of groupBy(wanted, ({ fromMs }) => Math.floor(fromMs / DAY_MS)).values()) {
@@ -106,7 +106,7 @@ export async function readUnfilledGaps(
  * Reads a venue's open and lost gaps that start within a span, each with the records that are stored at its start. Gaps
  * with a known range of ids are left out, because the stored ticks decide their status.
  */
-export async function readAnchoredSpans(database: Database, venue: string, within: Span): Promise<AnchoredSpan[]> {
+export async function readAnchoredSpans(database: Database, venue: string, within: TimeRange): Promise<AnchoredSpan[]> {
   const unfilled = `status != 'filled' AND last_id IS NULL AND ${HAS_HISTORY}`;
   const spans: AnchoredSpan[] = [];
   for (const row of await database.select(
@@ -154,7 +154,7 @@ async function readGapsAround(database: Database, gaps: readonly Gap[]): Promise
 async function readStoredRuns(
   database: Database,
   market: Market,
-  { fromMs, untilMs }: Span,
+  { fromMs, untilMs }: TimeRange,
   first: bigint,
   last: bigint,
 ): Promise<IdRun[]> {
@@ -183,7 +183,7 @@ async function readStoredRuns(
 async function readDeadLetterRuns(
   database: Database,
   market: Market,
-  { fromMs }: Span,
+  { fromMs }: TimeRange,
   first: bigint,
   last: bigint,
 ): Promise<IdRun[]> {

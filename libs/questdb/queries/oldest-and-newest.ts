@@ -1,4 +1,4 @@
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Database } from '../client/database.js';
 import { asMs, during } from '../client/sql.js';
 import type { Table } from '../schema/table-definition.js';
@@ -11,7 +11,7 @@ export async function readEdgeMs(
   database: Database,
   table: Table,
   edge: 'oldest' | 'newest',
-  span?: Span,
+  span?: TimeRange,
 ): Promise<number | undefined> {
   const [row] = await database.query<[number]>(
     `SELECT ${asMs('ts')} FROM ${database.sqlName(table)} ${span ? `WHERE ${during(span)}` : ''} ` +

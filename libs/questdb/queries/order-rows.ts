@@ -1,4 +1,4 @@
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Database } from '../client/database.js';
 import { duringAny, identifier, inQuerySizedParts, literals } from '../client/sql.js';
 import { untilApplied } from '../client/wal.js';
@@ -9,7 +9,7 @@ export async function readOrderRows<Row extends { readonly orderId: string }>(
   database: Database,
   table: Table<Row>,
   records: readonly Row[],
-  spanOf: (record: Row) => Span,
+  spanOf: (record: Row) => TimeRange,
 ): Promise<Row[]> {
   await untilApplied(database, [table]);
   const pages: Row[][] = [];

@@ -3,7 +3,7 @@ import { toTrade } from '../../market/bar.js';
 import { fits } from '../../market/decimal.js';
 import type { DeadLetter, Gap, Tick } from '../../market/records/trades.js';
 import { describeConflict, hasSameValues } from '../../market/repeats.js';
-import { isoTime, type Span, widen } from '../../market/time.js';
+import { isoTime, type TimeRange, widen } from '../../market/time.js';
 import { type Market, marketKey, type Topic } from '../../market/topics.js';
 import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import type { Database } from '../client/database.js';
@@ -119,7 +119,7 @@ async function findRows(
   const [time, ...others] = table.columns as [Column, ...Column[]];
   const compared = others.filter(({ field }) => !PROVENANCE.includes(field));
   const timeOf = (record: Fields): number => record[time.field] as number;
-  const near = (record: Fields): Span => widen({ fromMs: timeOf(record), untilMs: timeOf(record) }, toleranceMs);
+  const near = (record: Fields): TimeRange => widen({ fromMs: timeOf(record), untilMs: timeOf(record) }, toleranceMs);
   const presences: Presence[] = [];
   for (const part of inQuerySizedParts(records, namesOf, near)) {
     const rows = (await database.select(

@@ -1,6 +1,6 @@
 // The counts that `status` and `verify` show, and those by which `verify` sizes its batches.
 import type { Gap } from '../../market/records/trades.js';
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import type { Database } from '../client/database.js';
 import { during, timestamp } from '../client/sql.js';
@@ -20,7 +20,7 @@ interface GapCount {
   readonly count: number;
 }
 
-export async function countRows(database: Database, span: Span): Promise<RowCounts> {
+export async function countRows(database: Database, span: TimeRange): Promise<RowCounts> {
   const aggregate = async (table: Table, columns: string): Promise<(number | null)[]> =>
     (
       await database.query<(number | null)[]>(`SELECT ${columns} FROM ${database.sqlName(table)} WHERE ${during(span)}`)
@@ -33,7 +33,7 @@ export async function countRows(database: Database, span: Span): Promise<RowCoun
   return { ticks: ticks ?? 0, bars: bars ?? 0, ticksInBars: ticksInBars ?? 0, venueBars: venueBars ?? 0 };
 }
 
-export async function countTicksByMarket(database: Database, span: Span): Promise<(Market & { count: number })[]> {
+export async function countTicksByMarket(database: Database, span: TimeRange): Promise<(Market & { count: number })[]> {
   const rows = await database.query<[string, string, number]>(
     `SELECT venue, symbol, count() FROM ${database.sqlName(TICKS)} WHERE ${during(span)}`,
   );
@@ -49,7 +49,7 @@ export async function countGapsByMarket(database: Database): Promise<(Market & G
 }
 
 /** Counts the gaps in ticks that overlap the span. Both ends are tested, as a gap's `until` can precede its `ts`. */
-export async function countGapsInSpan(database: Database, span: Span): Promise<GapCount[]> {
+export async function countGapsInSpan(database: Database, span: TimeRange): Promise<GapCount[]> {
   const [from, until] = [timestamp(span.fromMs), timestamp(span.untilMs)];
   const rows = await database.query<[Gap['status'], number]>(
     `SELECT status, count() FROM ${database.sqlName(GAPS)} WHERE feed = 'ticks' ` +

@@ -1,6 +1,6 @@
 // The queries of the `dead-letters` command.
 import type { DeadLetter } from '../../market/records/trades.js';
-import { DAY_MS, type Span } from '../../market/time.js';
+import { DAY_MS, type TimeRange } from '../../market/time.js';
 import type { Database } from '../client/database.js';
 import { during, literal, literals, timestamp } from '../client/sql.js';
 import { DEAD_LETTERS } from '../schema/tables.js';
@@ -9,7 +9,7 @@ import { DEAD_LETTERS } from '../schema/tables.js';
 export interface DeadLetterFilter {
   readonly ids?: readonly string[];
   /** When the letters were set aside. The span may end at Infinity. */
-  readonly span?: Span;
+  readonly span?: TimeRange;
   readonly venue?: string;
   /** Includes the resolved letters. */
   readonly all?: boolean;

@@ -1,5 +1,5 @@
 import type { MinuteBar } from '../../market/bar.js';
-import { DAY_MS, MINUTE_MS, minuteOf, type Span } from '../../market/time.js';
+import { DAY_MS, MINUTE_MS, minuteOf, type TimeRange } from '../../market/time.js';
 import { marketKey } from '../../market/topics.js';
 import { getOrCreate } from '../../runtime/collections.js';
 import type { Database } from '../client/database.js';
@@ -52,7 +52,7 @@ export class LastTradeReader {
   async #findLastMinutes(nowMs: number): Promise<void> {
     const found = new Map<string, Minute>();
     /** Searches a window that ends at the span's newest bar, and gives the part of the span that is left. */
-    const search = async (span: Span, windowMs: number): Promise<Span | undefined> => {
+    const search = async (span: TimeRange, windowMs: number): Promise<TimeRange | undefined> => {
       const newestMs = await readEdgeMs(this.database, BARS, 'newest', span);
       if (newestMs === undefined) return undefined;
       const fromMs = Math.max(span.fromMs, newestMs - windowMs);

@@ -2,7 +2,7 @@
 import type { QuestDbConfig } from '../../config/types.js';
 import type { MinuteBar } from '../../market/bar.js';
 import type { Gap } from '../../market/records/trades.js';
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Market } from '../../market/topics.js';
 import type { Database } from '../client/database.js';
 import { during, ofMarket } from '../client/sql.js';
@@ -11,17 +11,17 @@ import type { Table } from '../schema/table-definition.js';
 import { GAPS } from '../schema/tables.js';
 
 /** Reads a table's rows in the span, of one market or of all. */
-export function readRows<Row>(database: Database, table: Table<Row>, span: Span, market?: Market): Promise<Row[]> {
+export function readRows<Row>(database: Database, table: Table<Row>, span: TimeRange, market?: Market): Promise<Row[]> {
   return database.select(table, `WHERE ${during(span)}${market ? ` AND ${ofMarket(market)}` : ''}`);
 }
 
 /** Builds the bars of a span from the stored ticks. The span must consist of whole minutes. */
-export async function buildBars(database: Database, span: Span): Promise<MinuteBar[]> {
+export async function buildBars(database: Database, span: TimeRange): Promise<MinuteBar[]> {
   return (await buildBarsWhere(database, during(span))).map((builder) => builder.toBar());
 }
 
 /** Reads the `lost` rows of the ledger that begin in the span and name a range of ids. */
-export function readLostIdGaps(database: Database, span: Span): Promise<Gap[]> {
+export function readLostIdGaps(database: Database, span: TimeRange): Promise<Gap[]> {
   return database.select(GAPS, `WHERE status = 'lost' AND last_id IS NOT NULL AND ${during(span)}`);
 }
 

@@ -1,5 +1,5 @@
 // The queries by which `verify` looks for missing trade ids.
-import { minuteSpan, type Span } from '../../market/time.js';
+import { minuteSpan, type TimeRange } from '../../market/time.js';
 import type { Database } from '../client/database.js';
 import { asMs, during, ofMarket } from '../client/sql.js';
 import type { Minute } from '../queries/bars/minute-pages.js';
@@ -8,7 +8,7 @@ import { ticksInMinutes } from '../queries/ticks/time-conditions.js';
 import { GAPS, TICKS } from '../schema/tables.js';
 
 /** Summarises the numeric trade ids of one market in one minute. The span runs from its first tick to its last. */
-export interface IdSummary extends Minute, Span {
+export interface IdSummary extends Minute, TimeRange {
   readonly ticks: number;
   readonly distinctIds: number;
   readonly lowest: bigint;
@@ -18,7 +18,7 @@ export interface IdSummary extends Minute, Span {
 type SummaryRow = [string, string, number, number, number, string | null, string | null, number, number];
 
 /** Summarises every market's minutes in the span, oldest first. A minute without a numeric id is left out. */
-export function summarizeIdsInSpan(database: Database, span: Span): Promise<IdSummary[]> {
+export function summarizeIdsInSpan(database: Database, span: TimeRange): Promise<IdSummary[]> {
   return summarizeIds(database, during(span));
 }
 

@@ -1,5 +1,5 @@
 // Reads the tables' partitions, to convert old ones to Parquet and to warn before QuestDB runs out of memory mappings.
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import { catalogName } from '../client/catalog.js';
 import type { Database } from '../client/database.js';
 import { asMs, during, literal } from '../client/sql.js';
@@ -10,7 +10,7 @@ import type { Table } from './table-definition.js';
 import { TICKS } from './tables.js';
 
 /** A partition of `ticks` that is in QuestDB's native format, and not yet in Parquet. */
-export interface NativePartition extends Span {
+export interface NativePartition extends TimeRange {
   readonly rows: number;
 }
 
@@ -48,7 +48,7 @@ export async function readTickPartitions(database: Database): Promise<{ count: n
  * The statement that converts the partitions in a span. It does not name a partition, because that would suspend the
  * table if the TTL had just dropped the partition.
  */
-export function conversionToParquet(database: Database, span: Span): string {
+export function conversionToParquet(database: Database, span: TimeRange): string {
   return `ALTER TABLE ${database.sqlName(TICKS)} CONVERT PARTITION TO PARQUET WHERE ${during(span)}`;
 }
 

@@ -1,5 +1,5 @@
 import type { VenueBar } from '../../market/records/trades.js';
-import { isoTime, MINUTE_MS, type Span } from '../../market/time.js';
+import { isoTime, MINUTE_MS, type TimeRange } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
 import { type Instrument, type OnUnread, Refused, Unavailable } from '../contract.js';
 import { readCandlesBackwards } from '../windows.js';
@@ -24,7 +24,7 @@ export class Candles {
     private readonly caller: Caller,
   ) {}
 
-  async *read(instrument: Instrument, span: Span, onUnread?: OnUnread): AsyncGenerator<VenueBar[]> {
+  async *read(instrument: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncGenerator<VenueBar[]> {
     if (this.#hasTickerHistory) {
       try {
         // The vendor does not say whether the bounds are inclusive, so each is widened by a minute.

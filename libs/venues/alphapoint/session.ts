@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import type { VenueBar } from '../../market/records/trades.js';
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import { BadInput } from '../../market/validation/bad-input.js';
 import {
   type Connection,
@@ -85,7 +85,7 @@ export class AlphaPointSession implements Session {
     return this.catalogue.add(await this.#caller.list('GetInstruments', toJson({ OMSId: this.config.omsId })));
   }
 
-  candles(instrument: Instrument, span: Span, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
+  candles(instrument: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
     return this.#candles.read(instrument, span, onUnread);
   }
 

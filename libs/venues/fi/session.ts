@@ -1,7 +1,7 @@
 import { constants, createPublicKey, publicEncrypt } from 'node:crypto';
 import type { Order } from '../../market/records/accounts.js';
 import type { VenueBar } from '../../market/records/trades.js';
-import { DAY_MS, type Span } from '../../market/time.js';
+import { DAY_MS, type TimeRange } from '../../market/time.js';
 import {
   type AccountFeed,
   type Connection,
@@ -124,7 +124,7 @@ export class FiSession implements Session {
   }
 
   /** The call takes no start or end. It returns the last 24 hours, and `extradays` days before them. */
-  async *candles({ handle: security, symbol }: Instrument, { fromMs }: Span): AsyncGenerator<VenueBar[]> {
+  async *candles({ handle: security, symbol }: Instrument, { fromMs }: TimeRange): AsyncGenerator<VenueBar[]> {
     const extraDays = Math.floor((Date.now() - fromMs) / DAY_MS);
     const query: CandlesQuery = {
       type: 'tradehistory',

@@ -1,4 +1,4 @@
-import type { Span } from '../../market/time.js';
+import type { TimeRange } from '../../market/time.js';
 import type { Decoded, FeedCalls, HistoryPage, HistoryQuery, Item } from '../contract.js';
 import { readInWindows } from '../windows.js';
 import { decodeTrade } from './decode.js';
@@ -29,7 +29,7 @@ export class Trades implements FeedCalls {
   async *history(security: string, { span }: HistoryQuery): AsyncGenerator<HistoryPage> {
     let last: Decoded | undefined;
     let asked = span;
-    const read = ({ fromMs, untilMs }: Span): Promise<Item[]> => {
+    const read = ({ fromMs, untilMs }: TimeRange): Promise<Item[]> => {
       // A window of one millisecond cannot be split further, so its row cap must not be spent on the overlap.
       if (fromMs === untilMs) last = undefined;
       return this.#read(security, (asked = { fromMs: Math.min(fromMs, last?.timeMs ?? fromMs), untilMs }));
@@ -44,7 +44,7 @@ export class Trades implements FeedCalls {
     }
   }
 
-  async #read(security: string, { fromMs, untilMs }: Span): Promise<Item[]> {
+  async #read(security: string, { fromMs, untilMs }: TimeRange): Promise<Item[]> {
     // The vendor does not say whether the bounds are inclusive, so each is widened by a millisecond.
     const query: TradeHistoryQuery = { type: 'lshistory', security, starttime: fromMs - 1, endtime: untilMs + 1 };
     const rows = await this.caller.rows(query, ['security', 'starttime', 'endtime']);

@@ -1,6 +1,6 @@
 import type { Order } from '../../market/records/accounts.js';
 import type { VenueBar } from '../../market/records/trades.js';
-import { DAY_MS, type Span, splitSpan } from '../../market/time.js';
+import { DAY_MS, splitSpan, type TimeRange } from '../../market/time.js';
 import { BadInput } from '../../market/validation/bad-input.js';
 import type { Connection, Instrument, OnUnread, Session } from '../contract.js';
 import { isRecord, parseExactly, type Unchecked } from '../json.js';
@@ -51,7 +51,7 @@ export class SynthetixSession implements Session {
     return decodeInstruments(listOf('getMarkets', await this.#caller.info('getMarkets', {})));
   }
 
-  candles({ symbol }: Instrument, span: Span, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
+  candles({ symbol }: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
     return readCandlesBackwards(span, onUnread, async ({ fromMs, untilMs }, limit) => {
       const params = { symbol, interval: '1m', startTime: fromMs, endTime: untilMs + 1, limit } as const;
       const rows = listOf('getCandles', await this.#caller.info('getCandles', params), 'candles');
@@ -60,7 +60,7 @@ export class SynthetixSession implements Session {
   }
 
   /** There is no call for one order, so the history is searched from its newest days backwards. */
-  async order(account: string, { symbol }: Instrument, id: string, span: Span): Promise<Order | undefined> {
+  async order(account: string, { symbol }: Instrument, id: string, span: TimeRange): Promise<Order | undefined> {
     for (const window of [...splitSpan(span, 7 * DAY_MS)].reverse()) {
       const states: Order[] = [];
       for await (const { items } of this.feeds.orders.history(account, { span: window })) {

@@ -5,7 +5,7 @@ import { type Config, UsageError, type VenueConfig } from '../../../libs/config/
 import { printable } from '../../../libs/config/problems.js';
 import { parseCheckpoints } from '../../../libs/gaps/checkpoints/checkpoint.js';
 import { CheckpointReader } from '../../../libs/kafka/consumer/checkpoint-reader.js';
-import { DAY_MS, type Span } from '../../../libs/market/time.js';
+import { DAY_MS, type TimeRange } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { EARLIEST_TRADE_MS } from '../../../libs/market/validation/tick.js';
 import { Database } from '../../../libs/questdb/client/database.js';
@@ -30,7 +30,7 @@ export interface BackfillScope {
 export async function backfill(
   config: Config,
   venue: VenueConfig,
-  asked: Span,
+  asked: TimeRange,
   scope: BackfillScope,
 ): Promise<HistoryResult[]> {
   const span = {
@@ -73,7 +73,7 @@ export async function backfill(
   });
 }
 
-async function readLedger(config: Config, venue: VenueConfig, span: Span): Promise<LedgerView> {
+async function readLedger(config: Config, venue: VenueConfig, span: TimeRange): Promise<LedgerView> {
   const reader = new CheckpointReader(config.kafka, silentLog);
   const spans = await readAnchoredSpans(new Database(config.questdb), venue.name, span).catch((error: unknown) => {
     console.error(

@@ -4,7 +4,7 @@ import type { VenueConfig } from '../../../libs/config/types.js';
 import { type AnchoredSpan, Backfill } from '../../../libs/gaps/backfill.js';
 import { type Checkpoint, streamKey } from '../../../libs/gaps/checkpoints/checkpoint.js';
 import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
-import { isoTime, type Span } from '../../../libs/market/time.js';
+import { isoTime, type TimeRange } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
 import type { AccountFilter, Feed, Instrument, Item, Session } from '../../../libs/venues/contract.js';
@@ -31,7 +31,7 @@ export class HistoryReader {
   constructor(
     private readonly venue: VenueConfig,
     private readonly session: Session,
-    private readonly span: Span,
+    private readonly span: TimeRange,
     private readonly ledger: LedgerView,
     private readonly publisher: (topic: Topic) => Publisher,
   ) {}
@@ -44,7 +44,7 @@ export class HistoryReader {
         ({ row }) => row.feed === feed && (row.account ?? row.symbol) === name,
       );
       const backfill = new Backfill(this.span, spans, this.venue.historyLagMs, Date.now());
-      const query = { span: backfill.read.span, expectedRows: EXPECTED_ROWS, filter };
+      const query = { span: backfill.read.range, expectedRows: EXPECTED_ROWS, filter };
       const calls = this.session.feeds[feed];
       const localFilter = calls?.filtersByUser ? { ...filter, user: undefined } : filter;
       for await (const page of calls?.history?.(handle, query) ?? []) {

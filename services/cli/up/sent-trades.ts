@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { parseDecimal } from '../../../libs/market/decimal.js';
-import { isoTime, minuteOf, minuteSpan, type Span } from '../../../libs/market/time.js';
+import { isoTime, minuteOf, minuteSpan, type TimeRange } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
@@ -58,7 +58,7 @@ export class SentTrades {
   }
 }
 
-async function readStored(database: Database, kind: Kind, span: Span, market: Market): Promise<Trade[]> {
+async function readStored(database: Database, kind: Kind, span: TimeRange, market: Market): Promise<Trade[]> {
   if (kind === 'fills')
     return (await readRows(database, FILLS, span, market)).map((fill) => ({
       ...fill,

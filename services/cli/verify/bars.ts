@@ -1,7 +1,7 @@
 // Compares the stored bars with the bars that the stored ticks give.
 import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { differingFields, type MinuteBar } from '../../../libs/market/bar.js';
-import { isoTime, MINUTE_MS, type Span } from '../../../libs/market/time.js';
+import { isoTime, MINUTE_MS, type TimeRange } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
 import { buildBarsOfMinutes, minuteKey, selectMinutes } from '../../../libs/questdb/queries/bars/stored-bars.js';
@@ -22,7 +22,7 @@ export interface Mismatch {
  */
 export async function compareBars(
   database: Database,
-  span: Span,
+  span: TimeRange,
   expiryMs: number,
   findings: Findings,
 ): Promise<Mismatch[]> {

@@ -1,4 +1,4 @@
-import { DAY_MS, MINUTE_MS, minuteOf, type Span } from '../../../libs/market/time.js';
+import { DAY_MS, MINUTE_MS, minuteOf, type TimeRange } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { readEdgeMs } from '../../../libs/questdb/queries/oldest-and-newest.js';
 import { countRows } from '../../../libs/questdb/reports/counts.js';
@@ -11,7 +11,7 @@ const MAX_BARS_PER_BATCH = 10_000;
  * Splits a span of whole minutes into batches, oldest first, so that the memory that `verify` needs does not grow with
  * the span. A batch lies within one day, and days without rows are skipped.
  */
-export async function* splitIntoBatches(database: Database, { fromMs, untilMs }: Span): AsyncGenerator<Span> {
+export async function* splitIntoBatches(database: Database, { fromMs, untilMs }: TimeRange): AsyncGenerator<TimeRange> {
   for (let restFromMs = fromMs; restFromMs <= untilMs;) {
     const oldest = await Promise.all(
       [TICKS, BARS, VENUE_BARS].map((table) => readEdgeMs(database, table, 'oldest', { fromMs: restFromMs, untilMs })),
@@ -23,7 +23,7 @@ export async function* splitIntoBatches(database: Database, { fromMs, untilMs }:
   }
 }
 
-async function* halveUntilSmall(database: Database, span: Span): AsyncGenerator<Span> {
+async function* halveUntilSmall(database: Database, span: TimeRange): AsyncGenerator<TimeRange> {
   const { ticks, bars, ticksInBars, venueBars } = await countRows(database, span);
   if (ticks + bars + venueBars === 0) return;
   // In the worst case, each tick that no stored bar includes belongs to a missing bar of its own.

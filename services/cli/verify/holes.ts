@@ -1,7 +1,7 @@
 // A hole is a range of trade ids that lies between stored ids but is not stored itself. It is a fault only if the
 // ledger does not name it as a gap, which ledger.ts decides.
 import type { IdRangeGap } from '../../../libs/gaps/ledger/rows.js';
-import type { Span } from '../../../libs/market/time.js';
+import type { TimeRange } from '../../../libs/market/time.js';
 import type { Market } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { readEdgeMs } from '../../../libs/questdb/queries/oldest-and-newest.js';
@@ -23,7 +23,7 @@ export async function findHolesInSpan(
   search: IdSearch,
   scanned: readonly MarketIds[],
 ): Promise<{ holes: IdRangeGap[]; warnings: string[] }> {
-  const overlapsSpan = ({ fromMs, untilMs }: Span): boolean =>
+  const overlapsSpan = ({ fromMs, untilMs }: TimeRange): boolean =>
     fromMs <= search.span.untilMs && untilMs >= search.span.fromMs;
   const venuesWithIdGaps = await readVenuesWithIdGaps(database);
   const holes: IdRangeGap[] = [];

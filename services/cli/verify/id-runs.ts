@@ -1,9 +1,9 @@
 // Finds the holes among the stored trade ids of one market. It does no I/O.
 import { compareBigInts } from '../../../libs/gaps/position.js';
-import type { Span } from '../../../libs/market/time.js';
+import type { TimeRange } from '../../../libs/market/time.js';
 
 /** Consecutive stored ids from `first` to `last`. The span runs from the earliest of their ticks to the latest. */
-export interface Run extends Span {
+export interface Run extends TimeRange {
   readonly first: bigint;
   readonly last: bigint;
 }

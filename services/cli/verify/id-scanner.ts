@@ -1,5 +1,5 @@
 import { isNumericId } from '../../../libs/gaps/position.js';
-import { DAY_MS, HOUR_MS, type Span, widen } from '../../../libs/market/time.js';
+import { DAY_MS, HOUR_MS, type TimeRange, widen } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { readOutermostMinutes } from '../../../libs/questdb/queries/bars/stored-bars.js';
@@ -15,7 +15,7 @@ import { join, type Run, toRuns } from './id-runs.js';
 
 /** What the search for missing ids covers. */
 export interface IdSearch {
-  readonly span: Span;
+  readonly span: TimeRange;
   /** Ids before this time are not read, because retention may have dropped some of them. */
   readonly expiryMs: number;
   /** Whether ids are consecutive according to the settings, by venue. A venue that is not configured has no entry. */
@@ -30,7 +30,7 @@ const MARGIN_MS = HOUR_MS;
  */
 export const LOOKAROUND_DAYS = 7;
 
-export function lookaroundOf({ span, expiryMs }: IdSearch): Span {
+export function lookaroundOf({ span, expiryMs }: IdSearch): TimeRange {
   const { fromMs, untilMs } = widen(span, LOOKAROUND_DAYS * DAY_MS);
   return { fromMs: Math.max(fromMs, expiryMs), untilMs };
 }
@@ -55,7 +55,7 @@ export class IdScanner {
     await this.scan({ fromMs, untilMs: span.fromMs - 1 });
   }
 
-  async scan({ fromMs, untilMs }: Span): Promise<void> {
+  async scan({ fromMs, untilMs }: TimeRange): Promise<void> {
     const span = { fromMs: Math.max(fromMs, this.search.expiryMs), untilMs };
     if (span.fromMs <= span.untilMs) await this.#add(await summarizeIdsInSpan(this.database, span));
   }
@@ -72,7 +72,7 @@ export class IdScanner {
    * Reads each market's first or last minute within a span. The bars show which that is at far less cost than the
    * ticks.
    */
-  async #scanNearest(end: 'min' | 'max', within: Span): Promise<void> {
+  async #scanNearest(end: 'min' | 'max', within: TimeRange): Promise<void> {
     if (within.fromMs > within.untilMs) return;
     const minutes = await readOutermostMinutes(this.database, end, within);
     const wanted = minutes.filter(({ venue }) => this.search.consecutiveIds.get(venue) !== false);

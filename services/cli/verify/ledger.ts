@@ -2,7 +2,7 @@
 import { clusterIdGaps, resolveCluster } from '../../../libs/gaps/ledger/id-rows.js';
 import { gapKey, hasIdRange, idCount, type IdRangeGap } from '../../../libs/gaps/ledger/rows.js';
 import type { Gap } from '../../../libs/market/records/trades.js';
-import { isoTime, type Span } from '../../../libs/market/time.js';
+import { isoTime, type TimeRange } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { readUnfilledGaps, storedIds } from '../../../libs/questdb/queries/gaps.js';
@@ -40,7 +40,7 @@ export async function findUnnamed(database: Database, holes: readonly IdRangeGap
   return unnamed;
 }
 
-export async function findStoredButLost(database: Database, span: Span): Promise<StoredButLost[]> {
+export async function findStoredButLost(database: Database, span: TimeRange): Promise<StoredButLost[]> {
   const found: StoredButLost[] = [];
   for (const cluster of clusterIdGaps((await readLostIdGaps(database, span)).filter(hasIdRange))) {
     const corrections = await resolveCluster(storedIds(database), cluster, false);

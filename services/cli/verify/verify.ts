@@ -1,7 +1,7 @@
 import type { Config } from '../../../libs/config/types.js';
 import type { IdRangeGap } from '../../../libs/gaps/ledger/rows.js';
 import type { VenueBar } from '../../../libs/market/records/trades.js';
-import { isoTime, MINUTE_MS, minuteOf, type Span } from '../../../libs/market/time.js';
+import { isoTime, MINUTE_MS, minuteOf, type TimeRange } from '../../../libs/market/time.js';
 import { Database } from '../../../libs/questdb/client/database.js';
 import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import { findDisagreements } from '../../../libs/questdb/queries/bars/candle-disagreements.js';
@@ -31,7 +31,7 @@ const MAX_CANDIDATES = 20_000;
  * A running sink writes bars and ledger rows a moment after the ticks. A difference is therefore only a candidate at
  * first, and counts as a fault if it is still there after a short delay.
  */
-export async function verify(config: Config, asked: Span, repair: boolean): Promise<Findings> {
+export async function verify(config: Config, asked: TimeRange, repair: boolean): Promise<Findings> {
   const database = new Database(config.questdb);
   const span = { fromMs: minuteOf(asked.fromMs), untilMs: minuteOf(asked.untilMs) + MINUTE_MS - 1 };
   const findings = new Findings();

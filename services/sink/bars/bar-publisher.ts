@@ -29,7 +29,7 @@ export class BarPublisher {
   #rebalancedAtMs = 0;
   #isTakingOver = false;
 
-  /** @param rebuild Has a minute's bar rebuilt from the table, after which it comes back through `publish`. */
+  /** @param rebuild Requests a rebuild of a minute's bar from the table. The result comes back through `publish`. */
   constructor(
     private readonly context: SinkContext,
     private readonly rebuild: (minute: Minute) => void,

@@ -84,7 +84,7 @@ export class BarWriter {
     for (const bar of bars) if (this.#changed.delete(bar)) this.#dirty.mark(bar);
   }
 
-  /** Has a flush rebuild the bar of the minute that contains the time. */
+  /** Marks the minute that contains `timeMs`, so that a flush rebuilds its bar. */
   markDirty({ venue, symbol }: Market, timeMs: number): void {
     this.#dirty.mark({ venue, symbol, startMs: minuteOf(timeMs) });
   }

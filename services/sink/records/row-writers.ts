@@ -1,4 +1,4 @@
-import { type Span, widen } from '../../../libs/market/time.js';
+import { type TimeRange, widen } from '../../../libs/market/time.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
 import { RowRefused } from '../../../libs/questdb/client/failures.js';
 import { readOrderRows } from '../../../libs/questdb/queries/order-rows.js';
@@ -71,7 +71,7 @@ export class MergingWriter<Row extends Fields & { readonly orderId: string }> im
   }
 
   async #readStored(records: readonly Row[]): Promise<Map<string, Row[]>> {
-    const spanOf = (record: Row): Span =>
+    const spanOf = (record: Row): TimeRange =>
       widen({ fromMs: this.#timeOf(record), untilMs: this.#timeOf(record) }, this.toleranceMs);
     return groupBy(await readOrderRows(this.database, this.table, records, spanOf), (row) => this.#keyOf(row));
   }

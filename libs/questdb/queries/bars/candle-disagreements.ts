@@ -1,6 +1,6 @@
 import { compareDecimals, fromUnits, parseDecimal, toUnits } from '../../../market/decimal.js';
 import type { VenueBar } from '../../../market/records/trades.js';
-import { minuteSpan, type Span, widen } from '../../../market/time.js';
+import { minuteSpan, type TimeRange, widen } from '../../../market/time.js';
 import { marketKey } from '../../../market/topics.js';
 import { SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../market/validation/tick.js';
 import { disagreements } from '../../../market/venue-bar.js';
@@ -45,7 +45,7 @@ export async function findDisagreements(database: Database, candles: readonly Ve
  */
 async function explainedByClock(database: Database, candles: readonly VenueBar[]): Promise<Set<VenueBar>> {
   const explained = new Set<VenueBar>();
-  const widenedMinute = (candle: VenueBar): Span => widen(minuteSpan(candle.startMs), SAME_TRADE_WITHIN_MS);
+  const widenedMinute = (candle: VenueBar): TimeRange => widen(minuteSpan(candle.startMs), SAME_TRADE_WITHIN_MS);
   for (const part of minutePages(candles)) {
     const rows = await database.query<[string, string, number, string]>(
       `SELECT venue, symbol, ${asMs(`timestamp_floor('${SAME_TRADE_WITHIN_MS / 1000}s', ts)`)}, sum(quantity) ` +
@@ -53,7 +53,7 @@ async function explainedByClock(database: Database, candles: readonly VenueBar[]
     );
     const slices = new Map(rows.map(([venue, symbol, startMs, sum]) => [minuteKey({ venue, symbol, startMs }), sum]));
     for (const candle of part) {
-      const volumeIn = ({ fromMs, untilMs }: Span): string => {
+      const volumeIn = ({ fromMs, untilMs }: TimeRange): string => {
         let units = 0n;
         for (let startMs = fromMs; startMs < untilMs; startMs += SAME_TRADE_WITHIN_MS) {
           units += toUnits(parseDecimal(slices.get(minuteKey({ ...candle, startMs })) ?? '') ?? '0', TICK_DIGITS);

@@ -1,7 +1,7 @@
 // Reads stored bars, and rebuilds bars from the stored ticks.
 import { BarBuilder, compareByTimeAndId, type PricePoint, type Totals, type Trade } from '../../../market/bar.js';
 import { type Decimal, parseDecimal, toUnits } from '../../../market/decimal.js';
-import { minuteOf, minuteSpan, type Span } from '../../../market/time.js';
+import { minuteOf, minuteSpan, type TimeRange } from '../../../market/time.js';
 import { type Market, marketKey } from '../../../market/topics.js';
 import { TICK_DIGITS } from '../../../market/validation/tick.js';
 import { groupBy } from '../../../runtime/collections.js';
@@ -25,7 +25,7 @@ import { ticksInMinutes, ticksInSlots } from '../ticks/time-conditions.js';
 import { type Minute, minutePages } from './minute-pages.js';
 
 /** `ticks` runs from the time of the minute's first tick to that of its last. */
-type SummedMinute = Totals & { readonly ticks: Span };
+type SummedMinute = Totals & { readonly ticks: TimeRange };
 type SumsRow = [string, string, number, string, string, string, string | null, string | null, ...number[]];
 
 const MINUTE = asMs("timestamp_floor('m', ts)");
@@ -112,7 +112,7 @@ export async function readNewestBars(database: Database, withinMs: number): Prom
 }
 
 /** The first or the last minute with a bar in the span, for each market that has one there. */
-export async function readOutermostMinutes(database: Database, end: 'min' | 'max', span: Span): Promise<Minute[]> {
+export async function readOutermostMinutes(database: Database, end: 'min' | 'max', span: TimeRange): Promise<Minute[]> {
   const rows = await database.query<[string, string, number]>(
     `SELECT venue, symbol, ${asMs(`${end}(ts)`)} FROM ${database.sqlName(BARS)} WHERE ${during(span)}`,
   );

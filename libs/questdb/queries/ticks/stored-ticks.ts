@@ -2,7 +2,7 @@
 import type { Trade } from '../../../market/bar.js';
 import { toUnits } from '../../../market/decimal.js';
 import { findMatchingTrade, type StoredTrade } from '../../../market/repeats.js';
-import { HOUR_MS, type Span } from '../../../market/time.js';
+import { HOUR_MS, type TimeRange } from '../../../market/time.js';
 import { type Market, marketKey } from '../../../market/topics.js';
 import { CLOCK_LEAD_MS, SAME_TRADE_WITHIN_MS, TICK_DIGITS } from '../../../market/validation/tick.js';
 import { chunks, groupBy } from '../../../runtime/collections.js';
@@ -80,7 +80,7 @@ export async function readStoredTicksEnds(
 /** Maps each tick that repeats or conflicts with a stored trade to that trade. New ticks are left out. */
 export async function findStoredTrades(database: Database, ticks: readonly Trade[]): Promise<Map<Trade, StoredTrade>> {
   const found = new Map<Trade, StoredTrade>();
-  const near = ({ tradedAtMs }: Trade): Span => ({
+  const near = ({ tradedAtMs }: Trade): TimeRange => ({
     fromMs: tradedAtMs - SAME_TRADE_WITHIN_MS,
     untilMs: tradedAtMs + SAME_TRADE_WITHIN_MS,
   });

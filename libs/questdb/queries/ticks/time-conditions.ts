@@ -1,4 +1,4 @@
-import { HOUR_MS, mergeSpans, MINUTE_MS, type Span } from '../../../market/time.js';
+import { HOUR_MS, mergeSpans, MINUTE_MS, type TimeRange } from '../../../market/time.js';
 import type { Database } from '../../client/database.js';
 import { duringAny, ofAnyMarket } from '../../client/sql.js';
 import { TICKS } from '../../schema/tables.js';
@@ -18,7 +18,11 @@ const MIN_SPANS_TO_JOIN = 16;
  * Whether reading the long spans is faster than reading the short spans that they cover. It counts the ticks in the
  * long spans, which costs QuestDB only a binary search.
  */
-export async function isWorthScanning(database: Database, long: readonly Span[], shortSpans: number): Promise<boolean> {
+export async function isWorthScanning(
+  database: Database,
+  long: readonly TimeRange[],
+  shortSpans: number,
+): Promise<boolean> {
   if (shortSpans < Math.max(MIN_SPANS_TO_JOIN, 2 * long.length)) return false;
   const [[ticks] = [0]] = await database.query<[number]>(
     `SELECT count() FROM ${database.sqlName(TICKS)} WHERE ${duringAny(long)}`,

@@ -1,5 +1,5 @@
 import type { Fill } from '../../../market/records/accounts.js';
-import { SECOND_MS, type Span } from '../../../market/time.js';
+import { SECOND_MS, type TimeRange } from '../../../market/time.js';
 import { ignore } from '../../../runtime/errors.js';
 import {
   type AccountFilter,
@@ -104,7 +104,7 @@ export class Fills implements FeedCalls {
    */
   async #findTimeBounds(
     account: string,
-    { fromMs, untilMs }: Span,
+    { fromMs, untilMs }: TimeRange,
     others: Filters,
   ): Promise<{ filters: Filters; rows: unknown[] } | undefined> {
     const endSeconds = Math.ceil(untilMs / SECOND_MS) + 1;

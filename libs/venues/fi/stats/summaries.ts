@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DAY_MS, isoTime, type Span } from '../../../market/time.js';
+import { DAY_MS, isoTime, type TimeRange } from '../../../market/time.js';
 import { type Item, type OnUnread, Refused, Unanswered } from '../../contract.js';
 import { fieldsOf, textOf } from '../../json.js';
 import type { Caller } from '../frames.js';
@@ -14,7 +14,12 @@ const MAX_EMPTY_DAYS = 31;
  * Reads the daily statistics that the venue returns by default. With a span, it also requests each day of the span,
  * newest first. The vendor mentions the `date` filter but shows no example, so a venue may refuse or ignore it.
  */
-export async function readSummaries(caller: Caller, venue: string, span?: Span, onUnread?: OnUnread): Promise<Item[]> {
+export async function readSummaries(
+  caller: Caller,
+  venue: string,
+  span?: TimeRange,
+  onUnread?: OnUnread,
+): Promise<Item[]> {
   const items = new Map<string, Item>();
   const daysMs = new Set<number | undefined>();
   const add = (days: readonly unknown[], askedDayMs?: number): void => {

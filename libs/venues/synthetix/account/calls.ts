@@ -1,4 +1,4 @@
-import { DAY_MS, HOUR_MS, mergeSpans, MINUTE_MS, type Span, widen } from '../../../market/time.js';
+import { DAY_MS, HOUR_MS, mergeSpans, MINUTE_MS, type TimeRange, widen } from '../../../market/time.js';
 import type { AccountFilter, FeedCalls, HistoryPage, HistoryQuery, Item } from '../../contract.js';
 import { fieldsOf } from '../../json.js';
 import type { AccountContext } from '../../records.js';
@@ -76,7 +76,7 @@ export class Orders implements FeedCalls {
   }
 
   /** Only the client's order id is sent as a filter. The venue validates the other filters but does not apply them. */
-  async #read(account: string, { fromMs, untilMs }: Span, { clientOrder }: AccountFilter = {}): Promise<Item[]> {
+  async #read(account: string, { fromMs, untilMs }: TimeRange, { clientOrder }: AccountFilter = {}): Promise<Item[]> {
     const params: SignedParams['getOrderHistory'] = {
       startTime: fromMs,
       endTime: untilMs,
