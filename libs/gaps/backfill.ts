@@ -2,7 +2,7 @@ import type { Gap } from '../market/records/trades.js';
 import { mergeSpans, type TimeRange, widen } from '../market/time.js';
 import { SAME_TRADE_WITHIN_MS } from '../market/validation/tick.js';
 import { HistoryRead, type Page } from './by-history/history-read.js';
-import { type Checkpoint, wasSubscribed } from './checkpoints/checkpoint.js';
+import { type Checkpoint, wasCapturing } from './checkpoints/checkpoint.js';
 import { isBeingRecovered } from './ledger/coverage.js';
 import type { Position } from './position.js';
 
@@ -59,8 +59,7 @@ export class Backfill {
   filledRows(checkpoints: readonly Checkpoint[]): Gap[] {
     const { read, historyLagMs, atMs } = this;
     const isOver = (row: Gap): boolean => {
-      if (row.untilMs === undefined)
-        return checkpoints.some(wasSubscribed) && !isBeingRecovered(row, checkpoints, atMs);
+      if (row.untilMs === undefined) return checkpoints.some(wasCapturing) && !isBeingRecovered(row, checkpoints, atMs);
       // History trails the stream. It must either hold a later record, or have had `historyLag` to catch up.
       return read.newestMs > row.untilMs || atMs >= row.untilMs + historyLagMs;
     };

@@ -92,11 +92,11 @@ export class GapList {
   /** Removes a gap that is lost up to this time, so that it is not tried again. */
   dropAsLost(gap: TrackedGap, untilMs: number = gap.untilMs ?? gap.fromMs): void {
     this.remove(gap);
-    this.restartVerifiedAfter(untilMs);
+    this.moveVerifiedStartPast(untilMs);
   }
 
   /** Moves the start of the verified stretch past a time up to which records are lost or unverified. */
-  restartVerifiedAfter(untilMs: number): void {
+  moveVerifiedStartPast(untilMs: number): void {
     const { state } = this;
     state.disclaimedUntilMs = Math.max(state.disclaimedUntilMs ?? 0, untilMs);
     const earlierMs = state.verifiedUntilMs === undefined ? 0 : state.verifiedFromMs;

@@ -121,7 +121,7 @@ export class GapTracker {
     else this.#history.spans.open(reason, false);
   }
 
-  /** The venue has confirmed a subscription, and any snapshot has been taken. */
+  /** The venue has confirmed a subscription, and the rows of its snapshot, if any, have been passed to `onPush`. */
   resume(): void {
     const { state } = this;
     const { openEndedGap } = this.#gaps;
@@ -200,7 +200,7 @@ export class GapTracker {
     return this.state.stream.account === undefined && isBelowFloor(this.state, row) && !this.isNew(row);
   }
 
-  /** A snapshot is a page of history, so it shows what the ids do. This must be called before its rows are taken. */
+  /** A snapshot is a page of history, so it shows what the ids do. Call this before passing its rows to `onPush`. */
   inspectSnapshot(rows: readonly Row[]): void {
     this.#stopFollowingIds(this.#ids?.inspect(rows));
   }
@@ -339,7 +339,10 @@ export class GapTracker {
     else this.#ids?.reportLost(gap);
   }
 
-  /** Follows a record by its id. Returns undefined if ids are not followed, or if this record's id ends that. */
+  /**
+   * Follows a record by its id. Returns undefined if ids are not followed, or if this id is so irregular that the
+   * tracker stops following them.
+   */
   #trackById(row: Row, isPushed: boolean, reason: string, nowMs: number): IdKind | undefined {
     const { state } = this;
     const ids = this.#ids;

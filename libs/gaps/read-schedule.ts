@@ -63,7 +63,7 @@ export class ReadSchedule {
     this.#failingSinceMs = undefined;
   }
 
-  /** Says when the reads began to fail. */
+  /** Records a failed read and schedules the next. Returns when this run of failures began. */
   fail(): number {
     this.#retryAtMs = this.#nowMs + Math.min(LONGEST_RETRY_PAUSE_MS, SHORTEST_PAUSE_MS * 2 ** this.#failures++);
     return (this.#failingSinceMs ??= this.#nowMs);

@@ -117,7 +117,10 @@ export class Outbox implements Output {
     return queue.changed.until(() => queue.hasRoomForHistory, signal);
   }
 
-  /** Resolves once the messages offered so far reach the stage: all, or those that a feed's checkpoints cover. */
+  /**
+   * Resolves once every message offered so far has reached the stage. With `feed`, it waits only for the messages that
+   * the checkpoints of that feed cover.
+   */
   until(stage: Stage, feed?: Feed): Promise<void> {
     if (feed === undefined) return untilAll(this.#allQueues, stage);
     // The checkpoint of a market's ticks also says how far its candles have been read.

@@ -12,15 +12,16 @@ import { StreamRead } from './stream-read.js';
 /** A push that is stamped further back than this is not taken to mean that the venue's clock has stepped. */
 const LONGEST_CLOCK_STEP_MS = HOUR_MS;
 /** A history that lacks this many pushes, and holds none, is taken to be another market's. */
-const MISSING_PUSHES_OF_FOREIGN = 3;
+const MIN_MISSING_PUSHES_TO_DISTRUST_HISTORY = 3;
 
 /**
  * Continuity by history, for streams whose ids do not show what is missing.
  *
- * The stream has a mark: a record up to which all that the venue's history holds has been published. A read of history
- * "overlaps" if it reaches back to the mark with nothing cut out. Such a read moves the mark to its newest row, and a
- * span is filled once the mark has passed its end. If a read does not overlap, the stretch before it is lost or
- * unverified.
+ * The stream has a mark: the newest few records that have been read from history. Everything that history held up to
+ * them has been published. A read "overlaps" if it reaches back to the mark with nothing left out, and it then moves
+ * the mark to its own newest rows. It also fills a span if it contains a trade that is known to be newer than the
+ * resubscription, or if it began at least `historyLag` after that. If a read does not overlap, the period before it is
+ * lost or unverified.
  */
 export class ContinuityByHistory {
   readonly spans: Spans;
@@ -85,7 +86,8 @@ export class ContinuityByHistory {
     const neededMs = isProbe && position ? effectiveTime(position) : mark.timeMs;
     // A venue may list orders by when they were placed, so a break can hide a change to any that was unfinished.
     const fromMs = Math.min(neededMs - overlapMs, spans.length > 0 ? openOrdersFromMs : Infinity);
-    // The range ends a day ahead, so that our clock excludes nothing: a record that is stamped any later is refused.
+    // The range ends a day from now, so that it includes records that are stamped ahead of our clock. Validation
+    // rejects any record later than that.
     const range = { fromMs: Math.max(this.#isAccount ? floorMs : 0, fromMs), untilMs: nowMs + DAY_MS };
     const sought = [...mark.anchors, ...this.state.gaps.map(({ before }) => before), position].flatMap(
       (record) => record ?? [],
@@ -147,7 +149,7 @@ export class ContinuityByHistory {
     else if (isEmpty || read.isInDoubt || this.#awaitsLastPush(read)) this.#endFruitlessRead(read);
     else {
       const overlaps = this.#overlapsByRecord(read) || this.#overlapsByTime(read);
-      if (!overlaps) this.#reportUnreachable(read);
+      if (!overlaps) this.#reportPeriodMissingFromHistory(read);
       this.#moveMark(read, overlaps);
       this.#resolveSpans(read);
     }
@@ -169,7 +171,10 @@ export class ContinuityByHistory {
   #isForeign(read: StreamRead): boolean {
     const isOverdue = ({ atUptimeMs }: Push): boolean => atUptimeMs <= read.atUptimeMs - this.context.historyLagMs;
     if (read.rows === 0) return this.state.history !== 'matches' && this.#recent.pushes.some(isOverdue);
-    return !read.holdsPush && this.#pushesMissingFrom(read).filter(isOverdue).length >= MISSING_PUSHES_OF_FOREIGN;
+    return (
+      !read.holdsPush &&
+      this.#pushesMissingFrom(read).filter(isOverdue).length >= MIN_MISSING_PUSHES_TO_DISTRUST_HISTORY
+    );
   }
 
   #pushesMissingFrom(read: StreamRead): Push[] {
@@ -210,7 +215,10 @@ export class ContinuityByHistory {
     return this.spans.all.filter(({ before }) => before?.key && !isAnchor(before) && !read.holds(before));
   }
 
-  /** Whether the read may lack such a push only because history trails, so that a later read should decide. */
+  /**
+   * Whether the last push before a break may be missing from the read only because history trails, so that a later read
+   * should decide.
+   */
   #awaitsLastPush(read: StreamRead): boolean {
     if (this.#trustsTime || !this.#holdsAllSinceHistoryWasEmpty(read) || this.#overlapsByRecord(read)) return false;
     return this.#spansWithoutLastPush(read).some(
@@ -219,7 +227,8 @@ export class ContinuityByHistory {
   }
 
   /**
-   * Ignores a cut in a stretch that is already lost or unverified. Reads overlap, so they can meet the same cut again.
+   * Ignores rows that the venue omitted in a period that is already lost or unverified. Successive reads cover some of
+   * the same time, so they can meet that omission again.
    */
   #isUncutFrom(read: StreamRead, timeMs: number): boolean {
     return read.isUncutFrom(Math.max(timeMs, (this.state.disclaimedUntilMs ?? 0) + 1));
@@ -230,7 +239,7 @@ export class ContinuityByHistory {
    * If the read's oldest row was never pushed, pushes were already being skipped, and the whole period is lost.
    * Otherwise nothing is known to be missing, and the period is only unverified.
    */
-  #reportUnreachable(read: StreamRead): void {
+  #reportPeriodMissingFromHistory(read: StreamRead): void {
     const { state, spans } = this;
     const fromMs = state.verifiedUntilMs ?? state.mark.timeMs;
     const completeFromMs = read.completeFromIgnoringEarlyRows(state.mark.timeMs);
@@ -247,7 +256,7 @@ export class ContinuityByHistory {
     } else if (!announcedSpans.some((span) => span.fromMs <= fromMs && spans.latestEnd(span) >= untilMs)) {
       this.context.onUnverified();
     }
-    this.gaps.restartVerifiedAfter(untilMs);
+    this.gaps.moveVerifiedStartPast(untilMs);
   }
 
   #moveMark(read: StreamRead, overlaps: boolean): void {
@@ -339,7 +348,7 @@ export class ContinuityByHistory {
     }
     if (spans.all.some(({ isLost }) => !isLost)) return;
     if (!wasEmpty) {
-      for (const span of spans.all) this.gaps.restartVerifiedAfter((span.lostUntilMs ??= span.untilMs ?? span.fromMs));
+      for (const span of spans.all) this.gaps.moveVerifiedStartPast((span.lostUntilMs ??= span.untilMs ?? span.fromMs));
       if (state.mark.emptyAtMs !== undefined) this.context.onUnverified();
     }
     state.mark.emptyAtMs = read.atMs;

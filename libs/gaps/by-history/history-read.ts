@@ -33,7 +33,7 @@ export class HistoryRead {
   holdsFirstTrade = false;
   #historyCapacity: number | undefined;
   #oldestMs: number[] = [];
-  #unreadableUntilMs = -Infinity;
+  #incompleteUntilMs = -Infinity;
   #uncutFromMs = -Infinity;
   readonly #sought: Map<string | undefined, Position[]>;
   readonly #foundAtMs = new Map<Position, number>();
@@ -58,7 +58,7 @@ export class HistoryRead {
 
   /** The time from which the answer has no rows missing. */
   get completeFromMs(): number {
-    return this.#unreadableUntilMs > -Infinity ? this.#unreadableUntilMs : this.oldestMs;
+    return this.#incompleteUntilMs > -Infinity ? this.#incompleteUntilMs : this.oldestMs;
   }
 
   /** As `completeFromMs`, except that one or two rows from before the given time are taken to be stamped early. */
@@ -82,7 +82,7 @@ export class HistoryRead {
     if (!unreadable) return;
     // An answer that merely starts late is whole from its first row on. One that was cut in the middle is not.
     const startsLate = unreadable.fromMs <= this.range.fromMs;
-    this.#unreadableUntilMs = Math.max(this.#unreadableUntilMs, unreadable.untilMs);
+    this.#incompleteUntilMs = Math.max(this.#incompleteUntilMs, unreadable.untilMs);
     this.#uncutFromMs = Math.max(this.#uncutFromMs, unreadable.untilMs + (startsLate ? 0 : 1));
   }
 

@@ -12,8 +12,8 @@ const MOST_SPANS = 30;
 
 /** The gaps of a stream that only times describe. Their ends are in the venue's time, and enclose what is missing. */
 export class Spans {
-  /** The span that ended last. Its end is an estimate until a push shows the venue's clock. */
-  #justEnded: TrackedGap | undefined;
+  /** The span that was last given an estimated end time. The next push corrects that estimate. */
+  #awaitingFirstPush: TrackedGap | undefined;
   readonly #withExactEndTime = new WeakSet<TrackedGap>();
 
   constructor(
@@ -27,7 +27,7 @@ export class Spans {
   }
 
   get isAwaitingFirstPush(): boolean {
-    return this.#justEnded !== undefined;
+    return this.#awaitingFirstPush !== undefined;
   }
 
   /**
@@ -54,7 +54,7 @@ export class Spans {
   setEndTime(span: TrackedGap, knownMs?: number): void {
     const estimateMs = Math.max(this.state.position?.timeMs ?? 0, this.context.clock.latestMs());
     span.untilMs = Math.max(span.fromMs, knownMs ?? estimateMs);
-    if (knownMs === undefined) this.#justEnded = span;
+    if (knownMs === undefined) this.#awaitingFirstPush = span;
     else this.#withExactEndTime.add(span);
     this.gaps.beginAttempt(span);
     if (!span.isSilent) this.gaps.announce(span, 'open');
@@ -62,9 +62,9 @@ export class Spans {
 
   /** The first push after a subscription shows what the venue's clock said at that subscription. */
   correctEnd(pushTimeMs: number, atUptimeMs: number): void {
-    const span = this.#justEnded;
+    const span = this.#awaitingFirstPush;
     const attempt = span && this.gaps.attempts.get(span);
-    this.#justEnded = undefined;
+    this.#awaitingFirstPush = undefined;
     if (span?.untilMs === undefined || !attempt) return;
     const sinceEndMs = atUptimeMs - attempt.sinceUptimeMs;
     const endMs = Math.floor(pushTimeMs - Math.max(0, sinceEndMs - SAME_TRADE_WITHIN_MS));
@@ -88,8 +88,8 @@ export class Spans {
   }
 
   /**
-   * Resolves a span that the mark has passed. It is `filled`, unless a read has shown that history lacks its first
-   * part.
+   * Resolves a span once history has caught up with its end. It is `filled`, unless a read has shown that history lacks
+   * its first part.
    */
   resolve(span: TrackedGap): void {
     const { lostUntilMs, fromMs, untilMs = fromMs } = span;

@@ -25,8 +25,11 @@ export type IdFailure = 'unprovable' | 'irregular' | 'not-consecutive';
 /** If two neighbours in history differ by more than this, the ids between them were never used. */
 const LONGEST_SKIP = 1000n;
 /** One or two ids may never have been issued. After this many skips, the ids are taken not to be consecutive. */
-const SKIPS_OF_NOT_CONSECUTIVE = 3;
-/** No market trades faster than this, so an id that would need it to is a stray. */
+const MIN_SKIPS_TO_GIVE_UP_IDS = 3;
+/**
+ * No market trades faster than this. An id that is further ahead than this rate allows is a stray: one that is far out
+ * of sequence.
+ */
 const MOST_TRADES_PER_MS = 100;
 
 /**
@@ -57,7 +60,7 @@ export class ContinuityById {
     return this.state.position as NumberedPosition;
   }
 
-  /** Whether there is a break that has not ended, and the first id that it lacked has since been published. */
+  /** Whether there is an open-ended gap in ids whose first id has since been published. */
   get hasFirstMissingIdArrived(): boolean {
     const firstId = this.gaps.openEndedGap?.firstId;
     return firstId !== undefined && BigInt(this.#position.id) >= BigInt(firstId);
@@ -66,7 +69,7 @@ export class ContinuityById {
   /** How far back a read must go, in time and in rows, to hold the record before the first missing id. */
   get readDepth(): { fromMs: number; rows: number } {
     const position = this.#position;
-    const holes = this.holes.all.flatMap((gap) => gap.holes ?? []);
+    const holes = this.holes.gapsWithHoles.flatMap((gap) => gap.holes ?? []);
     return {
       fromMs: 1 + Math.min(effectiveTime(position), ...holes.map(({ fromMs }) => fromMs)),
       rows: Math.max(0, ...holes.map(({ firstId }) => Number(BigInt(position.id) - BigInt(firstId)))),
@@ -111,8 +114,8 @@ export class ContinuityById {
   }
 
   /**
-   * Moves the position to a record that is `ahead`. Any ids that it skips become a hole, or the end of the current
-   * break.
+   * Moves the position to a record that is `ahead`. Any ids that it skips become a hole: in the open-ended gap if that
+   * starts at the first of them, and otherwise in a new gap.
    */
   advance(next: NumberedPosition, reason: string): void {
     const before = this.#position;
@@ -156,7 +159,7 @@ export class ContinuityById {
     const ofSeries = rows.filter(({ id, timeMs = Infinity }) => isNumericId(id) && timeMs > this.state.seriesFromMs);
     const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareBigInts);
     const skips = ids.map((id, at) => id - (ids[at - 1] ?? id)).filter((step) => step > 1n);
-    if (skips.length >= SKIPS_OF_NOT_CONSECUTIVE) return 'not-consecutive';
+    if (skips.length >= MIN_SKIPS_TO_GIVE_UP_IDS) return 'not-consecutive';
     const known = [this.#position, ...this.state.gaps.flatMap(({ before, firstId }) => (firstId && before) || [])];
     const timesById = new Map(known.map(({ id, timeMs }) => [id, timeMs]));
     const isReused = ({ id, timeMs = 0 }: Row): boolean =>
@@ -187,10 +190,10 @@ export class ContinuityById {
   endRead(read: StreamRead): IdFailure | undefined {
     const { state, gaps } = this;
     const { historyLagMs } = this.context;
-    for (const gap of this.holes.all) {
+    for (const gap of this.holes.gapsWithHoles) {
       if (!gaps.countRead(gap, read.atUptimeMs)) continue;
       if (this.holes.endsAtStray(gap)) return 'irregular';
-      if (gap.before && read.holds(gap.before) && ++this.#holesOfNeverIssuedIds >= SKIPS_OF_NOT_CONSECUTIVE)
+      if (gap.before && read.holds(gap.before) && ++this.#holesOfNeverIssuedIds >= MIN_SKIPS_TO_GIVE_UP_IDS)
         return 'not-consecutive';
       this.holes.reportLost(gap, read.rows === 0);
     }

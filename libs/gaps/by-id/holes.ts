@@ -8,7 +8,7 @@ import type { VenueClock } from '../venue-clock.js';
  * Only this many holes at a time are announced as `open`. The rest are announced once they are `filled` or `lost`, so
  * that ids which are not consecutive cannot flood the ledger.
  */
-const MOST_ANNOUNCED_HOLES = 5;
+const MAX_ANNOUNCED_ID_GAPS = 5;
 const MOST_HOLES = 200;
 
 /** The gaps in a stream's ids whose both ends are known, and what is still missing of each. */
@@ -22,7 +22,7 @@ export class Holes {
     private readonly clock: VenueClock,
   ) {}
 
-  get all(): TrackedGap[] {
+  get gapsWithHoles(): TrackedGap[] {
     return this.state.gaps.filter(({ holes }) => holes);
   }
 
@@ -32,7 +32,7 @@ export class Holes {
 
   open(before: NumberedPosition, after: NumberedPosition, reason: string): void {
     const hole = this.#between(before, after);
-    const isSilent = this.all.length >= MOST_ANNOUNCED_HOLES;
+    const isSilent = this.gapsWithHoles.length >= MAX_ANNOUNCED_ID_GAPS;
     this.gaps.beginAttempt(this.gaps.open({ ...hole, holes: [hole], before, reason, isSilent }));
   }
 
@@ -45,7 +45,7 @@ export class Holes {
 
   /** Takes an id out of its hole. A gap whose last hole closes is filled. */
   recover(id: string, timeMs: number | undefined): void {
-    for (const gap of this.all) {
+    for (const gap of this.gapsWithHoles) {
       const { holes = [], untilMs = 0, before } = gap;
       const hole = holes.find((each) => holds(each, id));
       if (!hole) continue;
@@ -65,7 +65,7 @@ export class Holes {
    */
   limit(): void {
     if (this.state.gaps.reduce((sum, { holes }) => sum + (holes?.length ?? 0), 0) <= MOST_HOLES) return;
-    const [first, ...others] = this.all.filter(({ isSilent, isLost }) => isSilent && !isLost);
+    const [first, ...others] = this.gapsWithHoles.filter(({ isSilent, isLost }) => isSilent && !isLost);
     for (const other of others) {
       Object.assign(first ?? other, { lastId: other.lastId, untilMs: other.untilMs }).holes?.push(
         ...(other.holes ?? []),
@@ -73,8 +73,9 @@ export class Holes {
       this.gaps.remove(other);
     }
     if (first) this.gaps.beginAttempt(first);
-    for (const gap of this.all) gap.holes = gap.holes && [gap.holes.reduce(join)];
-    for (const gap of this.all.filter(({ isLost }) => isLost).slice(0, -MOST_HOLES / 2)) this.gaps.dropAsLost(gap);
+    for (const gap of this.gapsWithHoles) gap.holes = gap.holes && [gap.holes.reduce(join)];
+    for (const gap of this.gapsWithHoles.filter(({ isLost }) => isLost).slice(0, -MOST_HOLES / 2))
+      this.gaps.dropAsLost(gap);
   }
 
   /**

@@ -26,7 +26,10 @@ export interface Hole extends TimeRange {
  */
 export interface TrackedGap {
   readonly fromMs: number;
-  /** Unset while the break lasts. */
+  /**
+   * Unset until the gap's end is known. For a span that is at the resubscription. For a gap in ids it is when a later
+   * id or a read of history shows where it ends.
+   */
   untilMs?: number;
   reason: string;
   openedAtMs: number;
@@ -172,8 +175,8 @@ export function earliestStartMs({ sinceMs }: Checkpoint): number {
   return sinceMs - UNKNOWN_SKEW_MS;
 }
 
-/** Whether the stream was subscribed to when the checkpoint was saved. */
-export function wasSubscribed({ gaps, retired }: Checkpoint): boolean {
+/** Whether the stream was being captured, and all its gaps had an end time, when the checkpoint was saved. */
+export function wasCapturing({ gaps, retired }: Checkpoint): boolean {
   return !retired && gaps.every(({ untilMs }) => untilMs !== undefined);
 }
 

@@ -2,7 +2,7 @@
 // is safe because a checkpoint reaches Kafka only after the records that it covers.
 import type { Gap } from '../../market/records/trades.js';
 import { MINUTE_MS, SECOND_MS } from '../../market/time.js';
-import { type Checkpoint, earliestStartMs, wasSubscribed } from '../checkpoints/checkpoint.js';
+import { type Checkpoint, earliestStartMs, wasCapturing } from '../checkpoints/checkpoint.js';
 import { isNumericId } from '../position.js';
 import { hasIdRange } from './rows.js';
 
@@ -10,7 +10,7 @@ import { hasIdRange } from './rows.js';
 export const CHECKPOINT_HEARTBEAT_MS = MINUTE_MS;
 export const UNATTENDED_AFTER_MS = 15 * MINUTE_MS;
 /** After a gap has opened, its subscriber has this long to save a checkpoint that holds it. */
-export const CATCH_UP_MS = 10 * SECOND_MS;
+export const CHECKPOINT_GRACE_MS = 10 * SECOND_MS;
 
 /** Whether a subscriber that may still be running is working on the row. */
 export function isBeingRecovered(row: Gap, checkpoints: readonly Checkpoint[], nowMs: number): boolean {
@@ -36,7 +36,7 @@ export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], 
     row.status === 'open' && (row.untilMs === undefined || !isBeingRecovered(row, checkpoints, nowMs));
   for (const checkpoint of checkpoints) {
     if (checkpoint.savedAtMs === undefined || (checkpoint.verifiedAtMs ?? 0) <= (row.openedAtMs ?? 0)) continue;
-    const mayEndAtCheckpoint = mayBeFilledUpToVerified && wasSubscribed(checkpoint);
+    const mayEndAtCheckpoint = mayBeFilledUpToVerified && wasCapturing(checkpoint);
     const resolved = (mayEndAtCheckpoint && claimIds(row, checkpoint)) || fillSpan(row, checkpoint, mayEndAtCheckpoint);
     if (resolved) return resolved;
   }
@@ -57,7 +57,7 @@ function fillSpan(row: Gap, checkpoint: Checkpoint, mayEndAtCheckpoint: boolean)
   // A span's `fromMs` is the time of the record before it, so the first missing record is later.
   if (row.fromMs + 1 < verifiedFromMs && !startsAtFirstStart) return undefined;
   // In a quiet market no record may follow the span, but a subscriber that has looked since has verified it.
-  const lookedUntilMs = wasSubscribed(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
+  const lookedUntilMs = wasCapturing(checkpoint) && gaps.length === 0 ? verifiedAtMs : 0;
   if ((row.untilMs ?? Infinity) <= Math.max(verifiedUntilMs, lookedUntilMs)) return { ...row, status: 'filled' };
   const isStartVerified = mayEndAtCheckpoint && row.fromMs <= verifiedUntilMs;
   return isStartVerified ? { ...row, status: 'filled', untilMs: verifiedUntilMs } : undefined;
@@ -74,7 +74,7 @@ export function loseIfUnattended(
   nowMs: number,
 ): Gap | undefined {
   const later = checkpoints.filter(
-    (each) => wasSubscribed(each) && (each.savedAtMs ?? 0) > (row.openedAtMs ?? Infinity),
+    (each) => wasCapturing(each) && (each.savedAtMs ?? 0) > (row.openedAtMs ?? Infinity),
   );
   const verifiedFromMs = Math.min(...later.map((each) => each.verifiedFromMs));
   const isOutOfReach = row.firstId === undefined && later.length > 0 && row.fromMs < verifiedFromMs;

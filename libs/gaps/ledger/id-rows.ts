@@ -4,9 +4,9 @@ import { HOUR_MS, hull, type TimeRange, widen } from '../../market/time.js';
 import { type Market, marketKey } from '../../market/topics.js';
 import { groupBy } from '../../runtime/collections.js';
 import { compareBigInts, isNumericId } from '../position.js';
-import { hasIdRange, idCount, type IdRangeGap, latestEnd, spanOf } from './rows.js';
+import { hasIdRange, idCount, type IdRangeGap, latestEnd, searchRangeOf } from './rows.js';
 
-/** Consecutive ids that are accounted for: stored as ticks, or set aside. Set-aside ids have no times. */
+/** Consecutive ids that are stored as ticks or as dead letters. A run of dead letters has no times. */
 export interface IdRun {
   readonly first: bigint;
   readonly last: bigint;
@@ -23,7 +23,7 @@ export interface StoredIds {
 /** How far outside its gap a tick with a wrong time is looked for. */
 const WRONG_TIME_MS = HOUR_MS;
 /** A longer run of missing ids is not put down to wrong times. */
-const MOST_WRONG_TIMES = 100_000n;
+const MAX_IDS_TO_SEARCH_OUTSIDE_GAP = 100_000n;
 
 /**
  * Groups the gaps of one market whose ids and times overlap, keeping their order within a group. Ids can start again,
@@ -37,7 +37,7 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
     let reaching = clusters;
     for (const gap of own.sort((a, b) => (idsOf(a)[0] < idsOf(b)[0] ? -1 : 1))) {
       const [first, last] = idsOf(gap);
-      const span = spanOf(gap);
+      const span = searchRangeOf(gap);
       reaching = reaching.filter((cluster) => cluster.last >= first);
       const cluster = reaching.find(
         (each) =>
@@ -72,7 +72,7 @@ export async function resolveCluster(
   const [market] = bounded;
   if (!market) return [];
   const claims = cluster.map((gap) => (hasIdRange(gap) ? gap : ({ ...gap, lastId: gap.firstId } as IdRangeGap)));
-  const span = hull(bounded.map(spanOf));
+  const span = hull(bounded.map(searchRangeOf));
   const ids = claims.flatMap(idsOf).sort(compareBigInts);
   // One id more on each side gives the times of the gap's neighbours.
   const [first, last] = [(ids[0] ?? 0n) - 1n, (ids.at(-1) ?? 0n) + 1n];
@@ -82,10 +82,10 @@ export async function resolveCluster(
   const onlyNeighboursStored = accounted.every((run) => run.last === first || run.first === last);
   // Without a neighbour to compare them with, ticks from other times could be those of another series of ids.
   const isSeriesIdentified = within.length > 0 || cluster.some(({ status }) => status === 'filled');
-  const isFewMissing = rows.some(
-    (row) => row.status !== 'filled' && hasIdRange(row) && idCount(row) <= MOST_WRONG_TIMES,
+  const hasSearchableMissingRun = rows.some(
+    (row) => row.status !== 'filled' && hasIdRange(row) && idCount(row) <= MAX_IDS_TO_SEARCH_OUTSIDE_GAP,
   );
-  if (!isFewMissing || !isSeriesIdentified || (skipsSearchIfNoneStored && onlyNeighboursStored)) return rows;
+  if (!hasSearchableMissingRun || !isSeriesIdentified || (skipsSearchIfNoneStored && onlyNeighboursStored)) return rows;
 
   const { fromMs, untilMs } = widen(span, WRONG_TIME_MS);
   for (const side of [

@@ -4,10 +4,10 @@ import type { Clock } from '../../runtime/clock.js';
 import { groupBy, removeWhere } from '../../runtime/collections.js';
 import { type Checkpoint, streamKey } from '../checkpoints/checkpoint.js';
 import { isNumericId } from '../position.js';
-import { CATCH_UP_MS, isBeingRecovered, loseIfUnattended, resolveByCoverage } from './coverage.js';
+import { CHECKPOINT_GRACE_MS, isBeingRecovered, loseIfUnattended, resolveByCoverage } from './coverage.js';
 import { clusterIdGaps, resolveCluster, type StoredIds } from './id-rows.js';
 import { PendingResolutions } from './pending-resolutions.js';
-import { gapKey, hasIdRange, idCount, isSupersededBy, spanOf, SUPERSEDED } from './rows.js';
+import { gapKey, hasIdRange, idCount, isSupersededBy, searchRangeOf, SUPERSEDED } from './rows.js';
 import { isCoveredBy, mergeWithoutIdRange, resolveCoveredSpan } from './span-rows.js';
 
 /** The tables behind the ledger. A read sees every row that has been written. */
@@ -31,7 +31,7 @@ const ROWS_PER_REVIEW = 20_000;
 const LOST_IDS_PER_REVIEW = 100;
 const LONGEST_MISTIMED_RUN = 2;
 const REMEMBER_RESOLUTIONS_MS = 5 * MINUTE_MS;
-/** Lost spans are compared with the checkpoints for this long after any message about one. */
+/** Lost spans are compared with the checkpoints for this long after any span has been reported or marked as lost. */
 const WATCH_LOST_SPANS_MS = 30 * MINUTE_MS;
 
 /**
@@ -108,13 +108,15 @@ export class Ledger {
     }
     this.#idleSinceMs = new Map([...idle].map(([row, sinceMs]) => [gapKey(row), sinceMs]));
     const idleMs = (row: Gap): number => uptimeMs - (idle.get(row) ?? uptimeMs);
-    for (const row of await this.#resolveCoveredSpans(open.filter((each) => idleMs(each) >= CATCH_UP_MS))) {
+    for (const row of await this.#resolveCoveredSpans(open.filter((each) => idleMs(each) >= CHECKPOINT_GRACE_MS))) {
       const lost = loseIfUnattended(row, checkpointsOf(row), idleMs(row), nowMs);
-      if (lost) resolved.push(lost);
+      if (!lost) continue;
+      resolved.push(lost);
+      this.#lostSpanAtMs = uptimeMs;
     }
-    const claims = resolved.filter((row) => row.status === 'open');
+    const idRangesToCheck = resolved.filter((row) => row.status === 'open');
     await this.store.write(resolved.filter((row) => row.status !== 'open'));
-    if (claims.length > 0) await this.#merge(claims);
+    if (idRangesToCheck.length > 0) await this.#merge(idRangesToCheck);
   }
 
   async #read(kind: 'open' | 'lost-without-id-range', owns: (row: Gap) => boolean): Promise<Gap[]> {
@@ -139,8 +141,8 @@ export class Ledger {
           .find(([first]) => first === message)
           ?.slice(1) ?? [];
       const hasExpired = message.fromMs < expiryMs;
-      // Expired ticks cannot be checked, so a `filled` message about them is believed, and a replayed one reopens
-      // nothing.
+      // Expired ticks cannot be checked. So a `filled` message about them is believed, and a replayed `open` or `lost`
+      // message does not reopen a row that is already resolved.
       if (message.reason === SUPERSEDED || (hasExpired && message.status === 'filled')) {
         const isEnded = (other: Gap): boolean =>
           isWithin(other, message) && (message.reason !== SUPERSEDED || isSupersededBy(message, other));
@@ -214,7 +216,7 @@ export class Ledger {
     for (const row of rows) {
       if (!isNumericId(row.firstId) || hasIdRange(row)) continue;
       const id = BigInt(row.firstId);
-      const [run] = await this.store.ticks(row, spanOf(row), id, id);
+      const [run] = await this.store.ticks(row, searchRangeOf(row), id, id);
       if (run) await this.store.write([{ ...row, status: 'filled', lastId: row.firstId, untilMs: run.lastAtMs }]);
     }
   }

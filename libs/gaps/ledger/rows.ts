@@ -32,7 +32,7 @@ export function gapKey({ venue, symbol, feed, account, fromMs, firstId }: Gap): 
 }
 
 /** The times at which the gap's records can be stored. */
-export function spanOf({ fromMs, untilMs = Infinity }: Gap): TimeRange {
+export function searchRangeOf({ fromMs, untilMs = Infinity }: Gap): TimeRange {
   return widen({ fromMs: Math.min(fromMs, untilMs), untilMs: Math.max(fromMs, untilMs) }, SAME_TRADE_WITHIN_MS);
 }
 

@@ -2,7 +2,7 @@
 import type { AnchoredSpan } from '../../gaps/backfill.js';
 import type { IdRun, StoredIds } from '../../gaps/ledger/id-rows.js';
 import type { LedgerStore } from '../../gaps/ledger/ledger.js';
-import { gapKey, spanOf } from '../../gaps/ledger/rows.js';
+import { gapKey, searchRangeOf } from '../../gaps/ledger/rows.js';
 import type { Position } from '../../gaps/position.js';
 import { UNKNOWN_SKEW_MS } from '../../gaps/venue-clock.js';
 import { fillStreamId } from '../../market/records/accounts.js';
@@ -136,7 +136,7 @@ async function readGapsAround(database: Database, gaps: readonly Gap[]): Promise
   const rows: Gap[] = [];
   for (const part of inQuerySizedParts(gaps, ({ venue, symbol, fromMs }) => [venue, symbol, microseconds(fromMs)])) {
     const atSameTime = atAnyTime(part.map(({ fromMs }) => fromMs));
-    const { fromMs, untilMs } = hull(part.map(spanOf));
+    const { fromMs, untilMs } = hull(part.map(searchRangeOf));
     const since = timestamp(fromMs - CLOCK_LEAD_MS);
     const overlapping = ["status != 'filled'", `(until IS NULL OR until >= ${since} OR ts >= ${since})`];
     if (untilMs < Date.now()) {

@@ -137,7 +137,8 @@ export class TopicPipeline<Row> {
     const deferredRows = this.#deferred.take('flush');
     if (deferredRows.length > 0) {
       await this.#write(deferredRows, []);
-      // These rows are slow for QuestDB to apply. Waiting here makes that time count towards the pause after the flush.
+      // These rows are slow for QuestDB to apply. Waiting here makes the flush take longer, and so lengthens the pause
+      // before the next one.
       await untilApplied(database, this.writer.tables).catch(ignore);
     }
     try {

@@ -46,7 +46,7 @@ export class ExpiringTicks {
         this.minutes.add(tick, performance.now());
         this.#added.add(tick);
       }
-      if (original && !this.#added.has(tick)) repeats.drop(tick, original);
+      if (original && !this.#added.has(tick)) repeats.recordIfConflict(tick, original);
       else newTicks.push(tick);
     }
     return { newTicks, remaining: batch.filter(({ tradedAtMs }) => tradedAtMs >= safeFromMs) };

@@ -26,7 +26,10 @@ export class RepeatFilter {
     private readonly bars: BarWriter,
   ) {}
 
-  /** Searches the table for the ticks about which memory is not enough. It must be called before `dropIfRepeat`. */
+  /**
+   * Queries the table for ticks that the remembered trades cannot identify as new or repeated. It must be called before
+   * `dropIfRepeat`.
+   */
   async lookUp(ticks: readonly TickRow[]): Promise<void> {
     if (ticks.length === 0) return;
     await untilApplied(this.database, [TICKS]);
@@ -40,12 +43,12 @@ export class RepeatFilter {
     // The sink that stored the trade may have died before it wrote the bar.
     if (inTable) this.bars.markDirty(tick, inTable.tradedAtMs);
     const original = inTable ? findMatchingTrade(tick, [inMemory, inTable]) : inMemory;
-    if (original) this.drop(tick, original);
+    if (original) this.recordIfConflict(tick, original);
     return original !== undefined;
   }
 
-  /** Drops a tick that is known to repeat the original. */
-  drop(tick: TickRow, original: StoredTrade): void {
+  /** Records a conflict if a repeat's price or quantity differs from the original's. */
+  recordIfConflict(tick: TickRow, original: StoredTrade): void {
     if (hasSameValues(tick, original)) return;
     this.conflicts.push({
       source: 'ticks/conflict',

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { resolveIdGaps } from '../../../dist/libs/gaps/ledger/id-rows.js';
-import { isCoveredBy, resolveCoveredSpan, mergeWithoutIdRange } from '../../../dist/libs/gaps/ledger/span-rows.js';
+import { Ledger as RealLedger } from '../../../dist/libs/gaps/ledger/ledger.js';
+import { isCoveredBy, mergeWithoutIdRange, resolveCoveredSpan } from '../../../dist/libs/gaps/ledger/span-rows.js';
 import { isNumericId } from '../../../dist/libs/gaps/position.js';
 
 const RUNS = { seed: 4, numRuns: 800 };
@@ -173,4 +174,25 @@ test('a span that is accounted for is lost as far as lost rows reach into it, an
   assert.deepEqual(verdictBeside([40, 50], [61, 70]), ['filled', 60]);
   assert.deepEqual(verdictBeside([40, 52], [53, 55]), ['lost', 55]);
   assert.deepEqual(verdictBeside([58, 70]), ['lost', 60]);
+});
+
+test('a span that a long-running sink has itself called lost is filled when a subscriber verifies it', async () => {
+  let uptimeMs = 0;
+  let row = { ...MARKET, status: 'open', fromMs: timeOf(1), untilMs: timeOf(5), openedAtMs: timeOf(1) };
+  const store = {
+    rows: async (kind) => ((kind === 'open' ? 'open' : 'lost') === row.status ? [row] : []),
+    write: async ([written]) => (row = written ?? row),
+  };
+  const ledger = new RealLedger(store, { nowMs: () => timeOf(5) + uptimeMs, uptimeMs: () => uptimeMs });
+  const passMinutes = (minutes, checkpoints) => {
+    uptimeMs += minutes * 60_000;
+    return ledger.resolveByCheckpoints(checkpoints, () => true);
+  };
+  await passMinutes(60, []);
+  await passMinutes(16, []);
+  assert.equal(row.status, 'lost');
+
+  const verified = { verifiedFromMs: timeOf(0), verifiedUntilMs: timeOf(9), verifiedAtMs: timeOf(9) };
+  await passMinutes(1, [{ stream: MARKET, sinceMs: timeOf(0), savedAtMs: timeOf(9), gaps: [], ...verified }]);
+  assert.equal(row.status, 'filled');
 });
