@@ -43,12 +43,19 @@ test("pings count against a venue's limit of requests, and many sockets' pings l
     await passUntil(() => connections.every(({ current }) => current));
 
     // Pings do not wait, so each end of a minute can have one from every socket on top of its 480. The venue refuses more.
-    const untilMs = time.now + 90_000;
+    const countPings = () => venue.requests.filter(({ name }) => name === 'Ping').length;
+    const [fromMs, pingsBefore] = [time.now, countPings()];
+    const untilMs = fromMs + 90_000;
     const ask = async () => {
       while (time.now < untilMs) assert.equal((await connections[0].current.session.instruments()).length, 1);
     };
     let isDone = false;
     await Promise.all([Promise.all(range(4).map(ask)).finally(() => (isDone = true)), passUntil(() => isDone)]);
-    await passUntil(() => venue.requests.filter(({ name }) => name === 'Ping').length > SOCKETS);
+    await passUntil(() => countPings() > SOCKETS);
+
+    // At `pingInterval` they would take three quarters of the limit. They may take half, and one round for the edges.
+    const allowed = ((pace.requestsPerSecond / 2) * (time.now - fromMs)) / 1000 + SOCKETS;
+    const pings = countPings() - pingsBefore;
+    assert.ok(pings <= allowed, `${pings} pings, where ${allowed} are allowed`);
   });
 });
