@@ -10,6 +10,7 @@ import { startProxy } from '../support/proxy.js';
 import { planOf, scannedFromMs, startQueryProxy } from '../support/query-proxy.js';
 import { Store, untilApplied } from '../support/store.js';
 
+const DAY_MS = 86_400_000;
 const ESCAPES = '\u001b[2J\u009b31m\u0007';
 const CONTROL = /[^\P{Cc}\n]/u;
 const pipeline = new Pipeline();
@@ -27,6 +28,24 @@ const text = async (...how) => (await run(...how)).stdout;
 const json = async (status, args, settings) => JSON.parse(await text(status, [...args, '--json'], settings));
 const published = (name, symbol, startMs) => new Market(pipeline, undefined, name, symbol).from(startMs, 10_000);
 const publish = (market, trades) => pipeline.produce('ticks', market.asTicks(trades));
+const countRows = async (table, { name }) =>
+  (await pipeline.sql(`SELECT count() n FROM {${table}} WHERE venue = '${name}'`))[0].n;
+
+/**
+ * Gives a tick that the sink has set aside for being over a day ahead, and that becomes valid by itself. If the sink
+ * gets to it too late and stores it, this tries again at another venue, with twice the time.
+ */
+async function setAsideForAWhile(validInMs) {
+  const market = published(`letters-${validInMs}`, 'BTCUSD', Date.now() + DAY_MS + validInMs);
+  const [early] = market.make(1);
+  await publish(market, [early]);
+  const isStored = await soon(async () => {
+    const [ticks, letters] = [await countRows('ticks', market), await countRows('dead_letters', market)];
+    assert.equal(ticks + letters, 1);
+    return ticks === 1;
+  });
+  return isStored ? setAsideForAWhile(2 * validInMs) : { market, early };
+}
 
 before(async () => {
   busy = await addMarket(pipeline, 'busy', { symbols: ['BTCUSD', "O'X"] }, { symbols: ['BTCUSD', "O'X", 'GONE'] });
@@ -81,7 +100,6 @@ describe('commands', { concurrency: true }, () => {
   });
 
   test('status lists idle markets however old, and reads no more of the store than it must', async (t) => {
-    const DAY_MS = 86_400_000;
     const own = Pipeline.for(t);
     await (await own.start('sink').ready()).stop();
     const store = new Store({ symbols: 2, days: 20, stepMs: DAY_MS / 4, endMs: minutesAgo(60) });
@@ -270,14 +288,11 @@ describe('commands', { concurrency: true }, () => {
   });
 
   test('dead-letters lists what was set aside, and retry stores what now passes', async () => {
-    // A tick may be a day ahead at most, so the first of these becomes valid while the test runs.
-    const market = published('letters', 'BTCUSD', 0);
-    const [early] = market.from(Date.now() + 86_400_000 + 12_000).make(1);
-    await publish(market, [early, { ...early, id: '2', timeMs: Date.now(), price: `bad${ESCAPES}` }]);
-    const list = ['dead-letters', 'list', '--venue', 'letters'];
-    const retry = ['dead-letters', 'retry', '--venue', 'letters'];
-    const count = `SELECT id FROM {dead_letters} WHERE venue = 'letters'`;
-    await soon(async () => assert.equal((await pipeline.sql(count)).length, 2));
+    const { market, early } = await setAsideForAWhile(12_000);
+    await publish(market, [{ ...early, id: '2', timeMs: Date.now(), price: `bad${ESCAPES}` }]);
+    const list = ['dead-letters', 'list', '--venue', market.name];
+    const retry = ['dead-letters', 'retry', '--venue', market.name];
+    await soon(async () => assert.equal(await countRows('dead_letters', market), 2));
 
     const letters = await json(0, list);
     const [ahead, bad] = ['1001', '2'].map((id) => letters.find(({ tradeId }) => tradeId === id));
@@ -285,7 +300,10 @@ describe('commands', { concurrency: true }, () => {
     assert.match(await text(0, [...list, '--limit', '1']), /newest 1 of 2/);
     assert.match(await text(1, [...retry, bad.id]), new RegExp(`${bad.id}: .*price`));
 
-    await soon(() => assert.ok(Date.now() > early.timeMs - 86_400_000));
+    await soon(() => {
+      const leftMs = early.timeMs - DAY_MS - Date.now();
+      assert.ok(leftMs < 0, `the tick is valid in ${leftMs} ms`);
+    });
     const outcome = await json(1, retry);
     assert.deepEqual([outcome.resolved, outcome.failures.map(({ id }) => id)], [1, [bad.id]]);
     await market.stored();

@@ -79,7 +79,9 @@ describe('topics change under running services', { concurrency: true }, () => {
 
   test('a symbol moves to an added partition: one sink reads both, and a repeat with another time is stored once', async (t) => {
     const pipeline = Pipeline.for(t, { kafka: { partitions: 2 } });
-    await Promise.all([pipeline.start('sink').ready(), pipeline.start('sink').ready()]);
+    // One sink reads the whole topic for only 30 s, which a busy machine can spend on the sends below.
+    const held = { nodeOptions: ['--import', import.meta.resolve('../support/held-uptime.js')] };
+    const sinks = await Promise.all([0, 1].map(() => pipeline.start('sink', {}, held).ready()));
     await untilShared(pipeline, [[0], [1]]);
     const trades = series(400);
     await send(pipeline, trades.slice(0, 100), 0);
@@ -95,6 +97,9 @@ describe('topics change under running services', { concurrency: true }, () => {
     }
     await untilCommitted(pipeline);
     await storedExactly(pipeline, 'v', 'X', trades);
+    await untilShared(pipeline, [[], [0, 1, 2, 3]]);
+
+    for (const sink of sinks) sink.child.kill('SIGUSR2');
     await untilShared(pipeline, [
       [0, 2],
       [1, 3],
