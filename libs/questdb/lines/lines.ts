@@ -1,12 +1,20 @@
 // Encodes rows as QuestDB's line protocol (ILP), in which each row is one line:
 //
 //   ticks,venue=ndax,symbol=BTCCAD trade_id="17",price=101.5d,quantity=2d 1700000000000000t
-import { createBuffer, SenderOptions } from '@questdb/nodejs-client';
+import { createRequire } from 'node:module';
+import type * as Client from '@questdb/nodejs-client';
 import type { Column, Table } from '../schema/table-definition.js';
 
-// Only the client's encoder is used, so this address is never contacted. The client's transports discard the rows of a
-// request that fails, so `QuestDbHttp` sends the lines instead.
-const buffer = createBuffer(new SenderOptions(`http::addr=localhost;protocol_version=3;max_buf_size=${2 ** 30}`));
+let sharedBuffer: Client.SenderBuffer | undefined;
+
+/** The client takes long to load, so a command that only reads does without it. */
+function createBuffer(): Client.SenderBuffer {
+  const client = createRequire(import.meta.url)('@questdb/nodejs-client') as typeof Client;
+  // Only the client's encoder is used, so this address is never contacted. The client's transports discard the rows of
+  // a request that fails, so `QuestDbHttp` sends the lines instead.
+  const options = new client.SenderOptions(`http::addr=localhost;protocol_version=3;max_buf_size=${2 ** 30}`);
+  return client.createBuffer(options);
+}
 
 /** Groups a table's columns as a line has them: first the symbols, then the other values, and last the timestamp. */
 export function lineLayout({ columns }: Table): { symbols: Column[]; values: Column[]; designated: Column } {
@@ -19,19 +27,20 @@ export function lineLayout({ columns }: Table): { symbols: Column[]; values: Col
 export function encodeLines<Row>(name: string, table: Table<Row>, rows: readonly Row[]): Buffer {
   const { symbols, values, designated } = lineLayout(table);
   const ordered = [...symbols, ...values];
+  const buffer = (sharedBuffer ??= createBuffer());
   buffer.reset();
   for (const row of rows as readonly Record<string, unknown>[]) {
     buffer.table(name);
     for (const column of ordered) {
       const value = row[column.field];
-      if (value !== undefined) append(column, value);
+      if (value !== undefined) append(buffer, column, value);
     }
     buffer.at(row[designated.field] as number, 'ms');
   }
   return buffer.toBufferNew() ?? Buffer.alloc(0);
 }
 
-function append({ name, type }: Column, value: unknown): void {
+function append(buffer: Client.SenderBuffer, { name, type }: Column, value: unknown): void {
   if (type === 'SYMBOL') buffer.symbol(name, value);
   else if (type === 'VARCHAR') buffer.stringColumn(name, value as string);
   else if (type === 'TIMESTAMP') buffer.timestampColumn(name, value as number, 'ms');
