@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import Ajv from 'ajv';
 import { expectedBars, expectedTrades } from './oracle.js';
 import { ROOT } from './process.js';
 import { eventually } from './wait.js';
@@ -53,6 +53,8 @@ export function subscriptions(subscriber, venue, count, state = 'live') {
 /** The published JSON Schema of a topic, as a function that gives what is wrong with a record. */
 export function schemaOf(topic) {
   const schema = JSON.parse(readFileSync(join(ROOT, 'dist', 'schemas', `${topic}.json`), 'utf8'));
+  // Nearly every test file imports this module, and few of them need Ajv's hundred files.
+  const Ajv = createRequire(import.meta.url)('ajv');
   const validate = new Ajv({ strict: true, allErrors: true }).compile(schema);
   return (record) => {
     const undeclared = Object.keys(record).filter((field) => !(field in schema.properties));

@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { httpGet } from './http.js';
+import { nodeFlags } from './thrift.js';
 import { eventually, until } from './wait.js';
 
 export const ROOT = join(import.meta.dirname, '..', '..');
@@ -20,7 +21,7 @@ export class Tickwell {
   constructor(args, { env, cwd, main = MAIN, nodeOptions = [] } = {}) {
     this.command = `tickwell ${args[0]}`;
     const inherited = Object.entries(process.env).filter(([name]) => !/^TICKWELL_(?!CACHE_DIR)/.test(name));
-    this.child = spawn(process.execPath, [...nodeOptions, main, ...args], {
+    this.child = spawn(process.execPath, [...nodeFlags(), ...nodeOptions, main, ...args], {
       cwd,
       env: { ...Object.fromEntries(inherited), ...env },
       stdio: ['ignore', 'pipe', 'pipe'],

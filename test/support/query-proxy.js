@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { buffer } from 'node:stream/consumers';
+import { createServer, request as httpRequest } from 'node:http';
+import { buffer, text as readText } from 'node:stream/consumers';
 import { httpGet } from './http.js';
 
 /**
@@ -13,10 +13,15 @@ export async function startQueryProxy(questdbUrl) {
     const sql = new URL(request.url, questdbUrl).searchParams.get('query');
     const body = request.method === 'POST' ? await buffer(request) : undefined;
     if (sql !== null) await proxy.beforeQuery?.(sql);
-    const answer = await fetch(questdbUrl + request.url, { method: request.method, body });
-    const text = await answer.text();
+    const [answer] = await once(
+      httpRequest(questdbUrl + request.url, { method: request.method })
+        .on('error', () => response.destroy())
+        .end(body),
+      'response',
+    );
+    const text = await readText(answer);
     if (sql !== null) proxy.queries.push({ sql, rows: JSON.parse(text).dataset ?? [] });
-    response.writeHead(answer.status).end(text);
+    response.writeHead(answer.statusCode).end(text);
   };
   const server = createServer({ maxHeaderSize: 65_536, keepAliveTimeout: 0 }, (request, response) =>
     forward(request, response).catch(() => response.destroy()),

@@ -4,6 +4,7 @@ import { inspect } from 'node:util';
 
 /** However much progress there is, a wait lasts no more than this many times its `timeoutMs`. */
 const MOST_TIMEOUTS = 5;
+const LONGEST_PAUSE_MS = 400;
 const SHOWN_CHARACTERS = 4000;
 
 const seconds = (ms) => `${(ms / 1000).toFixed(1)} s`;
@@ -16,12 +17,14 @@ let lastSuccessAtMs = 0;
  * failure that reads unlike every earlier one is progress, so a message should say how far things have come. So is the
  * success of another wait, because concurrent cases queue for the same services. `what` names the wait in its error.
  */
-export async function eventually(assertions, { timeoutMs = 60_000, everyMs = 100, what = assertions } = {}) {
+export async function eventually(assertions, { timeoutMs = 60_000, everyMs, what = assertions } = {}) {
   // The stack is taken here, where it still leads to the test that waits.
   const callers = new Error().stack.replace(/^.*/, '');
   const seen = new Set();
   const startedAtMs = performance.now();
-  for (let changedAtMs = startedAtMs; ; await sleep(everyMs)) {
+  // Looks take processor time from what they wait for, so by default they become rarer as a wait goes on.
+  const pauseMs = () => everyMs ?? Math.min(100 + (performance.now() - startedAtMs) / 10, LONGEST_PAUSE_MS);
+  for (let changedAtMs = startedAtMs; ; await sleep(pauseMs())) {
     // Only a look that begins after the deadline is the last, as this process may be starved during an earlier one.
     const askedAtMs = performance.now();
     try {

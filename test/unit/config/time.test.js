@@ -16,7 +16,9 @@ test('a duration without a clear unit is refused', () => {
   }
 });
 
-test('times are UTC unless they say otherwise, whatever the local zone', () => {
+test('times are UTC unless they say otherwise, whatever the local zone', (t) => {
+  const { TZ } = process.env;
+  t.after(() => (TZ === undefined ? delete process.env.TZ : (process.env.TZ = TZ)));
   process.env.TZ = 'Asia/Tokyo';
   for (const [text, ms] of Object.entries({
     '2024-02-29': Date.UTC(2024, 1, 29),
