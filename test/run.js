@@ -16,8 +16,8 @@ const SLOW_FILES = ['spool', 'faults', 'servers', 'up', 'commands', 'changed-tab
 // Node 20 applies this to each file as a whole, as well as to each test. It is long so that a wait gives up first, and
 // says why.
 const TIMEOUT_MS = 1_200_000;
-// Two more than the cores, as integration tests mostly wait. Each may start JVMs, hence the cap.
-const CONCURRENCY = Math.min(availableParallelism() + 2, 6);
+// One more than the cores, as integration tests mostly wait. Each may start JVMs, hence the cap.
+const CONCURRENCY = Math.min(availableParallelism() + 1, 6);
 
 const interruption = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => interruption.abort());

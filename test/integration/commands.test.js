@@ -368,7 +368,13 @@ describe('commands', { concurrency: true }, () => {
       [1, 'check', '--connect'],
       [1, 'backfill', 'rude', '--from', '1h'],
     ]) {
-      assert.match(await text(status, args, { venues: [market.settings] }), /no.+\[2J.+way/);
+      // On a busy machine, status can give up on the subscriber before it answers.
+      let shown;
+      await soon(async () => {
+        shown = text(status, args, { venues: [market.settings] });
+        assert.doesNotMatch(await shown.catch(() => ''), /aborted due to timeout/);
+      });
+      assert.match(await shown, /no.+\[2J.+way/);
     }
     await own.stop();
     assert.doesNotMatch(own.stdout, CONTROL);
