@@ -50,7 +50,10 @@ export class VenueCollector {
       onHistoryDue: () => this.#history.wake(),
     });
     this.#pool = new ConnectionPool(context, this.login, this.#controller.signal, {
-      deliver: (items, isSnapshot) => this.#router.deliver(items, isSnapshot),
+      listener: {
+        deliver: (items, isSnapshot) => this.#router.deliver(items, isSnapshot),
+        reportLastTradeId: (symbol, id) => this.#subscriptions.get('ticks', symbol)?.tracker.onLastTradeId(id),
+      },
       prepareFirst: (connection) => this.#readListOnConnect(connection),
     });
     this.#poller = new InstrumentPoller(context, (connection) => this.#readAndApplyList(connection));
@@ -105,6 +108,8 @@ export class VenueCollector {
   }
 
   async #readListOnConnect(connection: VenueConnection): Promise<void> {
+    // A list that is read by HTTP does not depend on the socket, and it can be many megabytes.
+    if (this.context.adapter.pushSocket && this.#reconciler.hasList) return;
     // A venue without a list may never answer the request, and every reconnect would wait for its deadline.
     if (this.#reconciler.usesConfiguredNames) this.#poller.readSoon();
     else await this.#poller.read(connection);

@@ -6,7 +6,7 @@ import type { StreamRead } from './by-history/stream-read.js';
 import { ContinuityById, type IdFailure, type IdKind } from './by-id/by-id.js';
 import { type Checkpoint, isBelowFloor, markAt, type TrackedGap } from './checkpoints/checkpoint.js';
 import { GapList, type TrackerContext } from './gap-list.js';
-import { effectiveTime, isNumericId, keyOf, type Position, type Row, stepId } from './position.js';
+import { effectiveTime, type IdRange, isNumericId, keyOf, type Position, type Row, stepId } from './position.js';
 import { ReadSchedule } from './read-schedule.js';
 import { Unpushed } from './unpushed.js';
 
@@ -14,6 +14,8 @@ import { Unpushed } from './unpushed.js';
 export interface ReadRequest {
   readonly span: TimeRange;
   readonly expectedRows: number;
+  /** Set if these ids are all that the read needs. */
+  readonly ids?: readonly IdRange[];
 }
 
 const FAILING_BEFORE_LOST_MS = 10 * MINUTE_MS;
@@ -225,6 +227,11 @@ export class GapTracker {
     this.#ids?.markTailComplete(nowMs);
   }
 
+  /** Takes the id that a heartbeat gives for the venue's latest trade. */
+  onLastTradeId(id: string): void {
+    if (this.#isLive && isNumericId(id) && this.#ids?.onLastTradeId(id)) this.#version++;
+  }
+
   /**
    * When history should next be read, in uptime. The scheduler puts reads for a break first, and then goes by urgency.
    */
@@ -243,9 +250,10 @@ export class GapTracker {
     }
     for (const gap of gaps.unresolved) {
       const attempt = gaps.attempts.get(gap);
-      // No read is needed at once for a gap whose last id is unknown, or at the first start of a market without trades.
-      // The subscription's snapshot has just shown the newest trades.
-      const needsNoReadYet = gap.untilMs === undefined || (gap.isSilent && this.#mayFollowIds && !this.state.position);
+      // No read is needed at once for a gap in which no trade is known to be missing, or at the first start of a market
+      // without trades. A snapshot would have shown them, and otherwise the read after `historyLag` does.
+      const mayBeEmpty = gap.untilMs === undefined && !ids?.lacksReportedId;
+      const needsNoReadYet = mayBeEmpty || (gap.isSilent && this.#mayFollowIds && !this.state.position);
       if (attempt && !needsNoReadYet) timesMs.push(schedule.forGap(attempt));
     }
     return { dueAtMs: Math.min(...timesMs), isForGap: this.openGaps > 0, urgency: schedule.urgency };
@@ -259,6 +267,7 @@ export class GapTracker {
     return {
       span: { ...range, fromMs: Math.min(fromMs, this.#needsHistory ? range.fromMs : Infinity) },
       expectedRows: rows + SPARE_ROWS,
+      ids: this.#needsHistory ? undefined : this.#ids?.idsToRead,
     };
   }
 

@@ -60,3 +60,11 @@ export function isAt(position: Position, row: Row): boolean {
   const isSameRecord = position.key === undefined ? position.id === row.id : position.key === keyOf(row);
   return isSameRecord && isSameTime(position.timeMs, row.timeMs);
 }
+
+/** A run of trade ids. Without `lastId`, it goes on to the newest trade. */
+export interface IdRange {
+  readonly firstId: string;
+  readonly lastId?: string;
+  /** The time of the first of them or a little earlier, for a venue whose history is asked for by time. */
+  readonly fromMs: number;
+}

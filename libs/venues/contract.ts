@@ -4,10 +4,12 @@
 import type { ProtocolSettings } from '../config/settings/venue.js';
 import type { VenueConfig } from '../config/types.js';
 import type { Page } from '../gaps/by-history/history-read.js';
+import type { IdRange } from '../gaps/position.js';
 import type { Order } from '../market/records/accounts.js';
 import type { DeadLetter, VenueBar } from '../market/records/trades.js';
 import type { TimeRange } from '../market/time.js';
 import type { AccountFeed, Feed, RecordOf } from '../market/topics.js';
+import type { HttpResponse } from '../runtime/http.js';
 
 export type { AccountFeed, Feed };
 
@@ -15,8 +17,12 @@ export interface Instrument {
   readonly symbol: string;
   /** The instrument's identifier in the venue's requests, which is a number on some venues and the symbol on others. */
   readonly handle: string;
+  /** The assets' common names, such as `BTC` where the venue says `XXBT`. */
   readonly base?: string;
   readonly quote?: string;
+  /** The smallest steps of a price and of a quantity, in plain decimal notation. */
+  readonly priceIncrement?: string;
+  readonly quantityIncrement?: string;
   readonly status?: string;
 }
 
@@ -74,6 +80,8 @@ export interface HistoryQuery {
   readonly span: TimeRange;
   /** How many rows the span probably holds, for venues whose history is requested by count and not by time. */
   readonly expectedRows: number;
+  /** Set if only these trades of the span are needed. A protocol that cannot read by id ignores it. */
+  readonly ids?: readonly IdRange[];
   readonly filter?: AccountFilter;
 }
 
@@ -87,6 +95,8 @@ export interface FeedCalls {
   unsubscribe?(subject: string): Promise<void>;
   /** Reads past rows. The pages may come in any order, and may hold rows from outside the span. */
   history?(subject: string, query: HistoryQuery): AsyncIterable<HistoryPage>;
+  /** Set if `history` follows `ids` and gives its pages oldest first, so that a broken read can go on from an id. */
+  readonly readsById?: boolean;
   /** Set if `history` applies the `user` filter itself. Otherwise the caller compares that filter with the account. */
   readonly filtersByUser?: boolean;
   /** Reads the present state of the orders placed at these times. It is for venues that do not push order updates. */
@@ -135,33 +145,47 @@ export interface Request<Result> {
   readonly closesOnTimeout?: boolean;
 }
 
-/** A request that is sent by HTTP POST. */
-export interface Post {
+/** A request that is sent by HTTP: a POST if it has a body, and otherwise a GET. */
+export interface HttpCall {
   readonly name: string;
   readonly url: string;
+  readonly headers?: Readonly<Record<string, string>>;
   /** Called just before sending, so that a signature cannot expire while the request waits for the rate limit. */
-  readonly body: () => string;
+  readonly body?: () => string;
   /** How much of the rate limit the request uses. That is `limit` if one is given, and otherwise the venue's. */
   readonly cost: number;
   readonly limit?: { readonly name: string; readonly perSecond: number };
+  /** For an answer that can be larger than a frame may be, which is 16 MiB. */
+  readonly maxResponseBytes?: number;
+  /** Recognises an answer that means the same as status 429. */
+  readonly isRateLimited?: (response: HttpResponse) => boolean;
+  /** How long all requests must pause, for a venue whose answers say how much of its limit is left. */
+  readonly pauseAfterMs?: (response: HttpResponse) => number;
+}
+
+/** Takes what a venue pushes. */
+export interface PushListener {
+  /** Takes rows that the venue pushed, or the snapshot that came with a subscription. */
+  readonly deliver: (items: readonly Item[], isSnapshot?: boolean) => void;
+  /** Takes the id of a symbol's latest trade, from a heartbeat. It shows a last trade that was never pushed. */
+  readonly reportLastTradeId: (symbol: string, id: string) => void;
 }
 
 /** What a session may do with its connection. */
-export interface Connection {
+export interface Connection extends PushListener {
   /** Sends a request under the rate limit. Rejects if the connection ends, or with Unanswered on a timeout. */
   request<Result>(request: Request<Result>): Promise<Result>;
   /** Passes a reply to the pending request with this key. The reply is dropped if there is no such request. */
   handleReply(key: string, reply: unknown): void;
   /**
-   * Sends an HTTP request under the rate limit. It retries a 429, and rejects with Unavailable if there is no answer.
+   * Sends an HTTP request under the rate limit, and retries a 429 a few times. It rejects with Unavailable if there is
+   * no answer or the host is banned (418), and with Refused if the venue does not serve the host's region (451).
    */
-  post(post: Post): Promise<{ readonly status: number; readonly text: string }>;
+  http(call: HttpCall): Promise<HttpResponse>;
   /** A WebSocket ping, for protocols without one of their own. */
   ping(): Promise<void>;
   /** Stops reading the socket, until the function that it returns is called. */
   pause(): () => void;
-  /** Passes on rows that the venue pushed, or the snapshot that came with a subscription. */
-  deliver(items: readonly Item[], isSnapshot?: boolean): void;
   close(reason: Error): void;
 }
 
@@ -187,6 +211,15 @@ export interface Adapter {
   readonly accountFeeds: readonly AccountFeed[];
   /** Set if rows identify their instrument by number, so that a session must list the instruments before `reread`. */
   readonly rereadNeedsInstruments: boolean;
+  /**
+   * Set if the socket carries only subscriptions, and every other call is HTTP. Such a venue closes an idle socket, so
+   * it is opened only when it is needed. It has this rate limit of its own, and `requestsPerSecond` is left to HTTP.
+   */
+  readonly pushSocket?: {
+    readonly messagesPerSecond: number;
+    /** The shortest wait after a failed attempt to connect. */
+    readonly minRetryMs?: number;
+  };
   /** Set if reading candles can briefly use one of a socket's limited subscriptions. */
   readonly candlesNeedSubscription?: boolean;
   /** Set if its sessions have `reports`. */

@@ -122,8 +122,8 @@ export class ModelSocket {
   #arrivesAtMs = 0;
   #awaiting = new Set();
 
-  constructor(venue, { rateLimit, adapter }, deliver, parent) {
-    Object.assign(this, { venue, rateLimit, deliver });
+  constructor(venue, { rateLimit, adapter }, listener, parent) {
+    Object.assign(this, { venue, rateLimit, ...listener });
     this.#controller = childController(parent);
     this.signal = this.#controller.signal;
     this.#dialect = DIALECTS[venue.options.protocol](this, adapter.symbols);

@@ -4,7 +4,7 @@ import type { Subscription } from '../subscriptions/subscription.js';
 import type { Login } from './login.js';
 import { type ConnectionOwner, ReconnectingConnection } from './reconnecting-connection.js';
 
-export interface PoolHandlers extends Pick<ConnectionOwner, 'deliver'> {
+export interface PoolHandlers extends Pick<ConnectionOwner, 'listener'> {
   /** Runs each time that the pool's first connection connects, after the login and before any subscription. */
   readonly prepareFirst: (connection: VenueConnection) => Promise<void>;
 }
@@ -56,7 +56,7 @@ export class ConnectionPool {
     const connection = new ReconnectingConnection(this.context, {
       login: this.login,
       socketCount: () => this.#connections.size,
-      deliver: this.handlers.deliver,
+      listener: this.handlers.listener,
       prepare: this.#connections.size === 0 ? this.handlers.prepareFirst : undefined,
     });
     const controller = childController(this.signal);

@@ -9,6 +9,7 @@ export class RateLimit {
   readonly #mutex = new Mutex();
   readonly #separate = new Map<string, RateLimit>();
   #nextAtMs = 0;
+  #ban: { readonly untilMs: number; readonly error: Error } | undefined;
 
   constructor(private readonly requestsPerSecond: number) {}
 
@@ -36,5 +37,15 @@ export class RateLimit {
   /** For when the venue has asked for a pause. */
   pauseFor(ms: number): void {
     this.#nextAtMs = Math.max(this.#nextAtMs, performance.now() + ms);
+  }
+
+  /** A ban can last for days, and any request prolongs it. So requests do not wait for its end, but fail. */
+  ban(ms: number, error: Error): Error {
+    this.#ban = { untilMs: performance.now() + ms, error };
+    return error;
+  }
+
+  throwIfBanned(): void {
+    if (this.#ban && performance.now() < this.#ban.untilMs) throw this.#ban.error;
   }
 }

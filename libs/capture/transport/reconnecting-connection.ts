@@ -2,7 +2,7 @@ import { SECOND_MS } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
 import { Backoff, repeatEvery } from '../../runtime/retry.js';
 import { Notifier, sleep, untilAborted } from '../../runtime/wait.js';
-import type { Item } from '../../venues/contract.js';
+import type { PushListener } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
 import type { Subscription } from '../subscriptions/subscription.js';
 import { SubscriptionScheduler } from '../subscriptions/subscription-scheduler.js';
@@ -13,7 +13,7 @@ export interface ConnectionOwner {
   readonly login: Login;
   /** How many sockets share the venue's rate limit. */
   readonly socketCount: () => number;
-  readonly deliver: (items: readonly Item[], isSnapshot?: boolean) => void;
+  readonly listener: PushListener;
   /** Runs on each new socket, after the login and before any subscription. */
   readonly prepare?: (connection: VenueConnection) => Promise<void>;
 }
@@ -68,16 +68,17 @@ export class ReconnectingConnection {
 
   /** Never rejects. Stopping opens no gap, as another subscriber may carry on. The next start checks for one. */
   async run(signal: AbortSignal): Promise<void> {
-    const { config, log, metrics } = this.context;
+    const { config, adapter, log, metrics } = this.context;
     const { login, prepare } = this.owner;
     const backoff = new Backoff(250, 30_000);
     while (!signal.aborted) {
       const connection = this.#connect(signal);
       let readyAtMs = Infinity;
       try {
-        await connection.opened();
+        if (!adapter.pushSocket) await connection.opened();
         await login.logIn(connection);
         await prepare?.(connection);
+        if (this.#needsSocket) await connection.opened();
         readyAtMs = Date.now();
         this.#current = connection;
         log.info({ sources: this.#subscriptions.size }, 'connected');
@@ -94,18 +95,24 @@ export class ReconnectingConnection {
       for (const subscription of this.#subscriptions) subscription.interrupt('disconnected');
       const error: unknown = connection.signal.reason;
       if (Date.now() - readyAtMs > STABLE_AFTER_MS) backoff.reset();
-      const waitMs = Math.max(backoff.nextMs(), error instanceof RetryAfterError ? error.waitMs : 0);
+      const minWaitMs = readyAtMs === Infinity ? (adapter.pushSocket?.minRetryMs ?? 0) : 0;
+      const waitMs = Math.max(backoff.nextMs(), minWaitMs, error instanceof RetryAfterError ? error.waitMs : 0);
       metrics.disconnects.inc({ venue: config.name });
       log.warn({ error, retryInMs: Math.round(waitMs) }, readyAtMs === Infinity ? 'could not connect' : 'disconnected');
       await sleep(waitMs, signal).catch(ignore);
     }
   }
 
-  /** Opens a socket that pauses whenever the output signals backpressure. */
+  get #needsSocket(): boolean {
+    return !this.context.adapter.pushSocket || !this.isEmpty;
+  }
+
+  /** Makes a connection that pauses whenever the output signals backpressure. */
   #connect(signal: AbortSignal): VenueConnection {
     let isPaused = false;
-    const deliver = (items: readonly Item[], isSnapshot?: boolean): void => {
-      this.owner.deliver(items, isSnapshot);
+    const { listener } = this.owner;
+    const deliver: PushListener['deliver'] = (items, isSnapshot) => {
+      listener.deliver(items, isSnapshot);
       const backpressure = isPaused ? undefined : this.context.output.backpressure();
       if (!backpressure) return;
       isPaused = true;
@@ -115,7 +122,7 @@ export class ReconnectingConnection {
         resume();
       });
     };
-    const connection = this.context.connect(this.context, deliver, signal);
+    const connection = this.context.connect(this.context, { ...listener, deliver }, signal);
     return connection;
   }
 
@@ -123,12 +130,14 @@ export class ReconnectingConnection {
   #keepAlive(connection: VenueConnection): Promise<void> {
     const { pingIntervalMs, requestsPerSecond, requestTimeoutMs } = this.context.config;
     let pingedAtMs = 0;
-    const ping = (): Promise<void> => {
+    const ping = async (): Promise<void> => {
       pingedAtMs = Date.now();
-      return connection.session.ping();
+      if (this.#needsSocket) await connection.session.ping();
     };
     // Pings count against the rate limit. With many sockets they are spaced out, so that they use half of it at most.
-    const intervalMs = Math.max(pingIntervalMs, (2 * this.owner.socketCount() * SECOND_MS) / requestsPerSecond);
+    const perSocket =
+      this.context.adapter.pushSocket?.messagesPerSecond ?? requestsPerSecond / this.owner.socketCount();
+    const intervalMs = Math.max(pingIntervalMs, (2 * SECOND_MS) / perSocket);
     return repeatEvery(intervalMs, connection.signal, ping, (error) => {
       // On a busy socket the pong can be queued behind data. Any recent frame shows that the socket still works.
       const isSilent = connection.lastFrameAtMs < Math.max(pingedAtMs, Date.now() - requestTimeoutMs / 2);

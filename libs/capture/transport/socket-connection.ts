@@ -9,16 +9,16 @@ import { unlessAborted } from '../../runtime/wait.js';
 import {
   type Adapter,
   type Connection,
-  type Item,
-  type Post,
+  type HttpCall,
+  type PushListener,
   type Request,
   type Session,
   Unanswered,
 } from '../../venues/contract.js';
 import { TooLarge } from '../../venues/json-reader.js';
 import { malformedFrame, reasonOf } from '../../venues/malformed.js';
-import { post } from './post.js';
-import type { RateLimit } from './rate-limit.js';
+import { callHttp } from './http.js';
+import { RateLimit } from './rate-limit.js';
 import { MAX_FRAME_BYTES, openSocket } from './socket.js';
 
 /** What it takes to talk to one venue. All of the venue's sockets share the rate limit. */
@@ -37,27 +37,29 @@ const PONG = '\npong';
  */
 export class SocketConnection implements Connection {
   readonly session: Session;
+  readonly deliver: PushListener['deliver'];
+  readonly reportLastTradeId: PushListener['reportLastTradeId'];
   lastFrameAtMs = 0;
   #pauses = 0;
   readonly #controller: AbortController;
-  readonly #socket: WebSocket;
+  readonly #messageLimit: RateLimit;
+  #socket: WebSocket | undefined;
+  #opening: Promise<void> | undefined;
   readonly #replyHandlers = new Map<string, (reply: unknown) => void>();
   /** Requests with the same key run one at a time, as their replies could not be told apart. */
   readonly #queues = new Map<string, { mutex: Mutex; waiting: number }>();
 
   constructor(
     private readonly endpoint: Endpoint,
-    readonly deliver: (items: readonly Item[], isSnapshot?: boolean) => void,
+    listener: PushListener,
     parent?: AbortSignal,
   ) {
     this.#controller = childController(parent);
+    this.deliver = listener.deliver;
+    this.reportLastTradeId = listener.reportLastTradeId;
+    const { pushSocket } = endpoint.adapter;
+    this.#messageLimit = pushSocket ? new RateLimit(pushSocket.messagesPerSecond) : endpoint.rateLimit;
     this.session = endpoint.adapter.open(this);
-    this.#socket = openSocket(endpoint.config, (error) => this.close(error));
-    this.#socket.on('message', (data) => this.#receive(data as Buffer));
-    this.#socket.on('pong', () => this.handleReply(PONG, true));
-    // ws's close() would wait 30 s for a peer that may be gone.
-    if (this.signal.aborted) this.#socket.terminate();
-    else this.signal.addEventListener('abort', () => this.#socket.terminate());
   }
 
   /** Aborts, with the cause, when the connection ends. */
@@ -65,12 +67,9 @@ export class SocketConnection implements Connection {
     return this.#controller.signal;
   }
 
-  /** Waits for the handshake. ws's own timeout is an idle timeout, which a slow trickle of bytes never meets. */
-  async opened(): Promise<void> {
-    const { requestTimeoutMs } = this.endpoint.config;
-    const onTimeout = (): void => this.close(new Error(`no handshake within ${requestTimeoutMs} ms`));
-    const deadline = setTimeout(onTimeout, requestTimeoutMs);
-    await unlessAborted(once(this.#socket, 'open'), this.signal).finally(() => clearTimeout(deadline));
+  /** Opens the socket, unless that has been done. A request or a ping does the same, but an HTTP call does not. */
+  opened(): Promise<void> {
+    return (this.#opening ??= this.#open());
   }
 
   async request<Result>(request: Request<Result>): Promise<Result> {
@@ -78,9 +77,10 @@ export class SocketConnection implements Connection {
     queue.waiting++;
     try {
       return await queue.mutex.runExclusive(async () => {
-        if (request.urgent) this.endpoint.rateLimit.acquireNow();
-        else await unlessAborted(this.endpoint.rateLimit.acquire(this.signal), this.signal);
-        return this.#exchange(request, () => this.#socket.send(request.text));
+        await this.opened();
+        if (request.urgent) this.#messageLimit.acquireNow();
+        else await unlessAborted(this.#messageLimit.acquire(this.signal), this.signal);
+        return this.#exchange(request, () => this.#socket?.send(request.text));
       });
     } finally {
       if (--queue.waiting === 0) this.#queues.delete(request.key);
@@ -91,23 +91,39 @@ export class SocketConnection implements Connection {
     this.#replyHandlers.get(key)?.(reply);
   }
 
-  post(request: Post): ReturnType<Connection['post']> {
-    return unlessAborted(post(this.endpoint.config, this.endpoint.rateLimit, request, this.signal), this.signal);
+  http(call: HttpCall): ReturnType<Connection['http']> {
+    return unlessAborted(callHttp(this.endpoint.config, this.endpoint.rateLimit, call, this.signal), this.signal);
   }
 
   pause(): () => void {
-    if (this.#pauses++ === 0) this.#socket.pause();
+    if (this.#pauses++ === 0) this.#socket?.pause();
     return () => {
-      if (--this.#pauses === 0) this.#socket.resume();
+      if (--this.#pauses === 0) this.#socket?.resume();
     };
   }
 
   async ping(): Promise<void> {
-    await this.#exchange({ name: 'ping', key: PONG, read: () => true }, () => this.#socket.ping());
+    await this.opened();
+    this.#messageLimit.acquireNow();
+    await this.#exchange({ name: 'ping', key: PONG, read: () => true }, () => this.#socket?.ping());
   }
 
   close(reason: Error): void {
     this.#controller.abort(reason);
+  }
+
+  async #open(): Promise<void> {
+    this.signal.throwIfAborted();
+    const { config } = this.endpoint;
+    const socket = (this.#socket = openSocket(config, (error) => this.close(error)));
+    socket.on('message', (data) => this.#receive(data as Buffer));
+    socket.on('pong', () => this.handleReply(PONG, true));
+    // ws's close() would wait 30 s for a peer that may be gone.
+    this.signal.addEventListener('abort', () => socket.terminate());
+    // ws's own timeout is an idle timeout, which a slow trickle of bytes never meets.
+    const onTimeout = (): void => this.close(new Error(`no handshake within ${config.requestTimeoutMs} ms`));
+    const deadline = setTimeout(onTimeout, config.requestTimeoutMs);
+    await unlessAborted(once(socket, 'open'), this.signal).finally(() => clearTimeout(deadline));
   }
 
   /** Sends a request and waits for its reply. A reply in several parts has a new deadline for each part. */

@@ -4,12 +4,14 @@ import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { WebSocket } from 'ws';
 import type { VenueConfig } from '../../config/types.js';
-import { HOUR_MS } from '../../market/time.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../market/time.js';
 import { describeError } from '../../runtime/errors.js';
 
 export const MAX_FRAME_BYTES = 16 * 1024 * 1024;
 // ws closes the socket on a frame over its limit. With its limit well above ours, such a frame is only a dead letter.
 const MAX_TOLERATED_BYTES = 4 * MAX_FRAME_BYTES;
+
+export const REGION_ADVICE = "; the venue does not serve this host's country or hosting provider";
 
 /** These statuses usually need an operator. They are still retried, as a venue in maintenance can give any of them. */
 const UPGRADE_ADVICE: Readonly<Record<number, string>> = {
@@ -17,6 +19,8 @@ const UPGRADE_ADVICE: Readonly<Record<number, string>> = {
   403: "; check that the venue allows this host's address",
   404: "; check the url's path",
   407: ' by the proxy; check the login in its URL',
+  418: '; the venue has banned this host for too many requests',
+  451: REGION_ADVICE,
 };
 
 /** A connection failure, with the time that the venue has asked us to wait before we reconnect. */
@@ -41,7 +45,7 @@ class ProxyAgent extends HttpsProxyAgent<string> {
   }
 }
 
-/** The options for every request to a venue. Synthetix refuses a request without a User-Agent. */
+/** The options for every request to a venue. Synthetix and Coinbase refuse a request without a User-Agent. */
 export function requestOptions({ tls, proxy }: VenueConfig, headers: Record<string, string> = {}): object {
   return {
     ...tls,
@@ -77,10 +81,15 @@ export function describeNetworkError(error: unknown): string {
   return /certificate/i.test(message) ? `${message} (a certificate was refused; check the venue's tls)` : message;
 }
 
+/** The waits after a ban and after a refusal of the host's region, if the venue names none. */
+const BAN_MS: Readonly<Record<number, number>> = { 418: 2 * MINUTE_MS, 451: HOUR_MS };
+/** Binance's longest ban. Any other wait is taken to be a mistake if it is over an hour. */
+const LONGEST_BAN_MS = 3 * DAY_MS;
+
 /** Reads `Retry-After`, which holds seconds or a date. A 429 without it waits 1.25 s, doubling to 10 s by attempt 4. */
 export function retryAfterMs(status: number, headers: IncomingHttpHeaders, attempt: number = 4): number {
   const header = headers['retry-after'] ?? '';
   const waitMs = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
-  if (Number.isNaN(waitMs)) return status === 429 ? 625 * 2 ** attempt : 0;
-  return Math.min(HOUR_MS, Math.max(0, waitMs));
+  if (Number.isNaN(waitMs)) return status === 429 ? 625 * 2 ** attempt : (BAN_MS[status] ?? 0);
+  return Math.min(status === 418 ? LONGEST_BAN_MS : HOUR_MS, Math.max(0, waitMs));
 }

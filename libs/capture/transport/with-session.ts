@@ -13,9 +13,9 @@ export async function withSession<Result>(
   adapter: Adapter = createAdapter(config),
 ): Promise<Result> {
   const endpoint = { config, adapter, rateLimit: new RateLimit(config.requestsPerSecond) };
-  const connection = new SocketConnection(endpoint, ignore);
+  const connection = new SocketConnection(endpoint, { deliver: ignore, reportLastTradeId: ignore });
   try {
-    await connection.opened();
+    if (!adapter.pushSocket) await connection.opened();
     if (config.credentials) await connection.session.login?.();
     return await work(connection.session);
   } catch (error) {

@@ -2,7 +2,15 @@ import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import type { StreamRead } from '../by-history/stream-read.js';
 import type { Checkpoint, TrackedGap } from '../checkpoints/checkpoint.js';
 import type { GapList, TrackerContext } from '../gap-list.js';
-import { compareBigInts, effectiveTime, isNumericId, type NumberedPosition, type Row, stepId } from '../position.js';
+import {
+  compareBigInts,
+  effectiveTime,
+  type IdRange,
+  isNumericId,
+  type NumberedPosition,
+  type Row,
+  stepId,
+} from '../position.js';
 import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
 import { Holes } from './holes.js';
 
@@ -31,6 +39,8 @@ const MIN_SKIPS_TO_GIVE_UP_IDS = 3;
  * of sequence.
  */
 const MOST_TRADES_PER_MS = 100;
+/** A heartbeat may overtake the push of the trade that it names. */
+const HEARTBEAT_GRACE_MS = 1500;
 
 /**
  * Continuity by id. Each record's id is one more than the last, so the ids are the evidence: a hole in them is a gap,
@@ -46,6 +56,8 @@ export class ContinuityById {
   advancedAtUptimeMs: number;
   /** Counts the holes whose ids history lacks although it holds the record before them. Such ids were never used. */
   #holesOfNeverIssuedIds = 0;
+  /** The id that the venue's last heartbeat gave for its latest trade, and when a heartbeat first ran ahead of us. */
+  #reported: { readonly id: string; readonly atUptimeMs: number } | undefined;
 
   constructor(
     private readonly state: Checkpoint,
@@ -74,6 +86,41 @@ export class ContinuityById {
       fromMs: 1 + Math.min(effectiveTime(position), ...holes.map(({ fromMs }) => fromMs)),
       rows: Math.max(0, ...holes.map(({ firstId }) => Number(BigInt(position.id) - BigInt(firstId)))),
     };
+  }
+
+  /** The ids that a read must hold: each gap's missing ones and the newest, each with the record before them. */
+  get idsToRead(): IdRange[] {
+    const position = this.#position;
+    const ranges = this.holes.gapsWithHoles.flatMap(({ holes = [] }) => {
+      const [first, last] = [holes[0], holes.at(-1)];
+      return first && last ? { firstId: stepId(first.firstId, -1n), lastId: last.lastId, fromMs: first.fromMs } : [];
+    });
+    return [...ranges, { firstId: position.id, fromMs: effectiveTime(position) }];
+  }
+
+  /** Whether a heartbeat has named a trade that is after the position. */
+  get lacksReportedId(): boolean {
+    return this.isAfterPosition(this.#reported?.id);
+  }
+
+  /**
+   * Takes the id that a heartbeat gives for the venue's latest trade. If that is our last trade, no id is missing at
+   * the end. If a later one has not come after a short wait, a gap opens. Returns whether a gap has opened or closed.
+   */
+  onLastTradeId(id: string): boolean {
+    const { ours } = this.context.clock;
+    const atUptimeMs = ours.uptimeMs();
+    if (!this.#reported || !this.lacksReportedId || BigInt(id) < BigInt(this.#reported.id))
+      this.#reported = { id, atUptimeMs };
+    if (id === this.#position.id && this.tailUnprovenSinceUptimeMs !== undefined) {
+      this.markTailComplete(ours.nowMs());
+      return true;
+    }
+    const isOverdue = this.lacksReportedId && atUptimeMs >= this.#reported.atUptimeMs + HEARTBEAT_GRACE_MS;
+    if (!isOverdue || this.gaps.openEndedGap) return false;
+    this.gaps.beginAttempt(this.openGapAfterPosition('ids-skipped'));
+    this.tailUnprovenSinceUptimeMs = atUptimeMs;
+    return true;
   }
 
   classify({ id, timeMs }: Row, isPushed: boolean): IdKind {
@@ -132,9 +179,9 @@ export class ContinuityById {
     this.advancedAtUptimeMs = this.context.clock.ours.uptimeMs();
   }
 
-  openGapAfterPosition(reason: string): void {
+  openGapAfterPosition(reason: string): TrackedGap {
     const before = this.#position;
-    this.gaps.open({ fromMs: effectiveTime(before), firstId: stepId(before.id, 1n), before, reason });
+    return this.gaps.open({ fromMs: effectiveTime(before), firstId: stepId(before.id, 1n), before, reason });
   }
 
   /** Ends the open-ended gap in ids, if there is one, as filled up to the position. */
@@ -202,7 +249,9 @@ export class ContinuityById {
     // A read that began less than `historyLag` after the subscription may lack the newest trades, so it cannot prove
     // that our last trade is the venue's last.
     if (read.atUptimeMs < (this.tailUnprovenSinceUptimeMs ?? -Infinity) + historyLagMs) return undefined;
-    if (this.advancedAtUptimeMs >= read.atUptimeMs || read.holds(this.#position))
+    if (this.lacksReportedId) {
+      if (isLastRead && !openEndedGap.isLost) this.reportLost(openEndedGap);
+    } else if (this.advancedAtUptimeMs >= read.atUptimeMs || read.holds(this.#position))
       this.markTailComplete(read.atMs - historyLagMs);
     else if (read.rows > 0 && read.atUptimeMs >= this.advancedAtUptimeMs + historyLagMs) return 'unprovable';
     else if (!openEndedGap) this.tailUnprovenSinceUptimeMs = undefined;

@@ -1,6 +1,6 @@
 // Sends Synthetix's requests, and turns failures into the contract's errors.
 import { DAY_MS, MINUTE_MS } from '../../market/time.js';
-import { type Connection, LoginRefused, type Post, Refused, Unavailable } from '../contract.js';
+import { type Connection, type HttpCall, LoginRefused, Refused, Unavailable } from '../contract.js';
 import { fieldsOf, isRecord, parseExactly, textOf } from '../json.js';
 import { TooLarge } from '../json-reader.js';
 import { errorTextOf, reasonOf } from '../malformed.js';
@@ -94,8 +94,8 @@ export class Caller {
   }
 
   /** @param account Given for a signed request. */
-  async #post(post: Post, account?: string): Promise<unknown> {
-    const { status, text } = await this.connection.post(post);
+  async #post(post: HttpCall, account?: string): Promise<unknown> {
+    const { status, text } = await this.connection.http(post);
     let reply: unknown;
     try {
       reply = parseExactly(text, 'the answer');

@@ -6,8 +6,9 @@ import { malformedFrame } from '../../../dist/libs/venues/malformed.js';
 import { PROTOCOLS } from '../../../dist/libs/venues/registry.js';
 
 /**
- * `respond(request)` returns the frames that answer a request, or for an HTTP request a list of one body. The
- * connection keeps the parsed requests in `sent`, and what the session delivers in `items`.
+ * `respond(request)` returns the frames that answer a request, or for an HTTP request a list of one body or one
+ * `{ status, headers, text }`. A GET is given to it as `{ path, query, headers }`. The connection keeps the parsed
+ * requests in `sent`, and what the session delivers in `items`.
  */
 export function openSession(entry, respond, protocols = PROTOCOLS) {
   const pending = new Map();
@@ -28,7 +29,15 @@ export function openSession(entry, respond, protocols = PROTOCOLS) {
         for (const frame of answer(text)) connection.receive(frame, Date.now());
         reject(new Unanswered(`${name} got no answer`));
       }),
-    post: async ({ body }) => ({ status: 200, text: answer(body())[0] ?? '' }),
+    async http({ url, headers, body }) {
+      const { pathname: path, searchParams } = new URL(url);
+      const [reply = ''] = answer(
+        body?.() ?? JSON.stringify({ path, query: Object.fromEntries(searchParams), headers }),
+      );
+      return { status: 200, headers: {}, ...(typeof reply === 'string' ? { text: reply } : reply) };
+    },
+    lastTradeIds: {},
+    reportLastTradeId: (symbol, id) => (connection.lastTradeIds[symbol] = id),
     ping: async () => {},
     pause: () => () => {},
     handleReply: (key, reply) => pending.get(key)?.(reply),

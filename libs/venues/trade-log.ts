@@ -1,0 +1,105 @@
+// Reads the history of a venue that numbers its trades consecutively, and serves them page by page from any point.
+import { plausibleTimes, SEVERAL_ROWS } from '../gaps/by-history/history-read.js';
+import { compareBigInts, type IdRange, isNumericId } from '../gaps/position.js';
+import { type HistoryPage, type HistoryQuery, type Item, Unavailable } from './contract.js';
+
+/** Where a read starts: at the trade with this id, which happened at about `fromMs`, or else at that time. */
+export type LogStart = Pick<IdRange, 'fromMs'> & Partial<Pick<IdRange, 'firstId'>>;
+
+/** The public trades of one instrument. The rows of every page are oldest first. */
+export interface TradeLog {
+  newest(count: number): Promise<Item[]>;
+  /**
+   * Yields the pages from `start` on, with no trade left out between them. The first may begin earlier. The caller
+   * needs no id above `lastId`, and stops when it has enough. The pages end by themselves when one brings nothing new.
+   */
+  pagesFrom(start: LogStart, lastId: bigint): AsyncIterable<HistoryPage>;
+}
+
+/** The calls of a venue whose history is asked for by trade id. */
+export interface CallsById {
+  /** Reads one page that starts at this id, or at the next that the venue has. No id above `lastId` is needed. */
+  page(firstId: bigint, lastId: bigint): Promise<Item[]>;
+  /** Finds the id of the first trade at or after this time. Returns undefined if there is none up to `lastId`. */
+  idAt(timeMs: number, lastId: bigint): Promise<bigint | undefined>;
+}
+
+/** Most reads only check that a quiet market's last trade has been pushed, and this one small page settles that. */
+const NEWEST_ROWS = 50;
+/** A read by time starts this many trades early, which shows that history reaches back that far. */
+const OVERLAP_ROWS = 10n;
+
+/**
+ * Implements `history`, oldest first. It asks for the newest trades before anything else. They often hold all that is
+ * needed, and otherwise they give the read an end, however fast the market trades meanwhile.
+ */
+export async function* readTradeLog(log: TradeLog, { span, ids }: HistoryQuery): AsyncGenerator<HistoryPage> {
+  const newest = await log.newest(NEWEST_ROWS);
+  const newestKeys = new Set(newest.map(keyOf));
+  const newestId = idsOf(newest).at(-1);
+  const ranges: readonly (LogStart & Partial<IdRange>)[] = ids ?? [{ fromMs: span.fromMs }];
+  for (const range of ranges) {
+    if (newestId === undefined || reachesBack(newest, range)) continue;
+    const lastId = range.lastId !== undefined && BigInt(range.lastId) < newestId ? BigInt(range.lastId) : newestId;
+    let isComplete = false;
+    for await (const page of log.pagesFrom(range, lastId)) {
+      yield page;
+      const { items } = page;
+      if ((plausibleTimes(items).at(-SEVERAL_ROWS) ?? 0) > span.untilMs) return;
+      const holdsLastId = range.lastId !== undefined && idsOf(items).some((id) => id >= lastId);
+      isComplete = holdsLastId || items.some((item) => newestKeys.has(keyOf(item)));
+      if (isComplete) break;
+    }
+    if (!isComplete) throw new Unavailable("the venue's history broke off before its newest trades");
+  }
+  yield { items: newest };
+}
+
+/** Implements `pagesFrom` for a venue whose history is asked for by trade id. */
+export async function* pagesById(calls: CallsById, start: LogStart, lastId: bigint): AsyncGenerator<HistoryPage> {
+  let { fromMs } = start;
+  let nextId = start.firstId === undefined ? await idBefore(calls, fromMs, lastId) : BigInt(start.firstId);
+  let isFirstPage = true;
+  while (nextId <= lastId) {
+    const items = await calls.page(nextId, lastId);
+    const highestId = idsOf(items).at(-1) ?? -1n;
+    if (highestId < nextId) {
+      // History has dropped these ids, or never had them. The time finds the place where it goes on.
+      const laterId = await calls.idAt(fromMs + 1, lastId);
+      if (laterId === undefined || laterId <= nextId) return;
+      nextId = laterId;
+      continue;
+    }
+    const timesMs = plausibleTimes(items);
+    const startsLate = isFirstPage && !holdsStart(items, start);
+    yield { items, unreadable: startsLate ? { fromMs, untilMs: Math.max(fromMs, timesMs[0] ?? fromMs) } : undefined };
+    [nextId, fromMs, isFirstPage] = [highestId + 1n, timesMs.at(-1) ?? fromMs, false];
+  }
+}
+
+async function idBefore(calls: CallsById, timeMs: number, lastId: bigint): Promise<bigint> {
+  const id = (await calls.idAt(timeMs, lastId)) ?? lastId;
+  return id > OVERLAP_ROWS ? id - OVERLAP_ROWS : 0n;
+}
+
+/** Whether the newest trades go back far enough by themselves. One or two of them may be stamped early. */
+function reachesBack(items: readonly Item[], start: LogStart): boolean {
+  return holdsStart(items, start, SEVERAL_ROWS);
+}
+
+/** Whether the rows begin with the market's first trade, at the start's id, or with some rows before its time. */
+function holdsStart(items: readonly Item[], { firstId, fromMs }: LogStart, earlierRows: number = 1): boolean {
+  const lowestId = idsOf(items)[0];
+  if (lowestId !== undefined && lowestId <= BigInt(firstId ?? 1)) return true;
+  return firstId === undefined && (plausibleTimes(items)[earlierRows - 1] ?? Infinity) < fromMs;
+}
+
+/** The rows' ids, lowest first. A malformed row counts too, because its dead letter names it. */
+export function idsOf(items: readonly Item[]): bigint[] {
+  return items.flatMap(({ id }) => (isNumericId(id) ? BigInt(id) : [])).sort(compareBigInts);
+}
+
+/** An id alone would not do, as a venue can start its ids again. */
+function keyOf({ id, timeMs }: Item): string {
+  return `${id}/${timeMs}`;
+}
