@@ -293,6 +293,7 @@ export class GapTracker {
     if (kind !== 'outside-series') {
       read.holdsFollowedId = true;
       if (kind !== 'published') this.#schedule.countNewRow();
+      if (kind === 'missing') this.#schedule.countRecoveredRow();
       if (kind === 'ahead' && isTailComplete) this.unpushed.add(row);
     } else if (this.#read && this.#needsHistory) {
       if (this.#history.isNew(row)) this.#schedule.countNewRow();

@@ -51,6 +51,12 @@ export class ReadSchedule {
     this.#newRecords++;
   }
 
+  /** A long read may fail many times on its way. It is not failing as long as it brings missing records. */
+  countRecoveredRow(): void {
+    this.#failures = 0;
+    this.#failingSinceMs = undefined;
+  }
+
   begin(): void {
     this.#readAtMs = this.#nowMs;
     this.#newRecords = 0;

@@ -65,6 +65,12 @@ export class Progress {
     );
   }
 
+  /** Prints a line that stays. */
+  note(text: string): void {
+    this.clear();
+    process.stderr.write(`${sanitize(text)}\n`);
+  }
+
   clear(): void {
     if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
   }

@@ -129,7 +129,7 @@ export class World {
     });
     const ledger = { spans, checkpoints: async () => sink.readCheckpoints() };
     const reader = new HistoryReader(settings, socket.session, span, ledger, publisher);
-    reader.progress.show = nothing;
+    reader.progress.show = reader.progress.note = nothing;
     try {
       await socket.opened();
       const listed = await socket.session.instruments();

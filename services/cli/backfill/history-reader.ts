@@ -7,11 +7,21 @@ import type { Publisher } from '../../../libs/kafka/producer/publisher.js';
 import { isoTime, type TimeRange } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { groupBy } from '../../../libs/runtime/collections.js';
-import type { AccountFilter, Feed, Instrument, Item, Session } from '../../../libs/venues/contract.js';
+import type {
+  AccountFilter,
+  Feed,
+  FeedCalls,
+  HistoryPage,
+  HistoryQuery,
+  Instrument,
+  Item,
+  Session,
+} from '../../../libs/venues/contract.js';
 import { scrub } from '../secrets.js';
 import { plural, Progress } from '../terminal.js';
 import { matches } from './filter.js';
 import { type HistoryResult, readWithRetries } from './result.js';
+import { resumedHistory } from './resumed-history.js';
 
 /**
  * What a backfill needs to mark gaps as filled: the venue's unfilled spans of time, and the subscribers' checkpoints.
@@ -23,7 +33,7 @@ export interface LedgerView {
 
 const EXPECTED_ROWS = 1000;
 
-/** Reads a venue's history for one span and publishes it. Each `read` method adds one result to `reads`. */
+/** Reads a venue's history for one span and publishes it. Each `read` method adds one result to `results`. */
 export class HistoryReader {
   readonly results: HistoryResult[] = [];
   readonly progress = new Progress();
@@ -47,10 +57,15 @@ export class HistoryReader {
       const query = { span: backfill.read.range, expectedRows: EXPECTED_ROWS, filter };
       const calls = this.session.feeds[feed];
       const localFilter = calls?.filtersByUser ? { ...filter, user: undefined } : filter;
-      for await (const page of calls?.history?.(handle, query) ?? []) {
+      for await (const page of this.#history(calls, handle, query, name)) {
         const wanted = backfill.take(page).filter((item) => matches(item, localFilter));
         await this.#publish(result, wanted);
+        const atMs = wanted.at(-1)?.timeMs;
+        if (atMs === undefined) continue;
+        if (calls?.readsById) result.resumeFromMs = atMs;
+        this.#showProgress(result, atMs);
       }
+      result.resumeFromMs = undefined;
       result.notOfferedUntilMs = backfill.notOfferedUntilMs;
       // If a gap has no end yet, only the stream's checkpoints can show that its outage is over.
       const endless = spans.find(({ row }) => row.untilMs === undefined)?.row;
@@ -86,16 +101,32 @@ export class HistoryReader {
     });
   }
 
+  async *#history(
+    calls: FeedCalls | undefined,
+    handle: string,
+    query: HistoryQuery,
+    name: string,
+  ): AsyncGenerator<HistoryPage> {
+    const read = calls?.history?.bind(calls, handle);
+    if (!read) return;
+    const onWait = (notice: string): void => this.progress.note(`${name}: ${notice}`);
+    yield* calls?.readsById ? resumedHistory(read, query, onWait) : read(query);
+  }
+
   async #publish(result: HistoryResult, items: readonly Item[]): Promise<void> {
     const messages = items.map((item) => toMessage(this.venue.name, item, scrub));
     for (const [topic, ofTopic] of groupBy(messages, (message) => message.topic)) {
       await this.publisher(topic).publishRecords(ofTopic.map(({ record }) => record));
       result[topic === result.feed ? 'records' : 'setAside'] += ofTopic.length;
     }
-    const atMs = items.at(-1)?.timeMs;
-    this.progress.show(
-      `${result.subject} ${result.feed}: ${plural(result.records, 'record')}${atMs ? `, at ${isoTime(atMs)}` : ''}`,
-    );
+  }
+
+  /** Only a read that goes forward in time can tell how much of the span it has covered. */
+  #showProgress({ subject, feed, records, resumeFromMs }: HistoryResult, atMs: number): void {
+    const { fromMs, untilMs } = this.span;
+    const share = (atMs - fromMs) / Math.max(1, Math.min(untilMs, Date.now()) - fromMs);
+    const percent = resumeFromMs === undefined ? '' : ` (${Math.min(99, Math.max(0, Math.floor(100 * share)))}%)`;
+    this.progress.show(`${subject} ${feed}: ${plural(records, 'record')}, at ${isoTime(atMs)}${percent}`);
   }
 
   async #read(subject: string, feed: Topic, work: (result: HistoryResult) => Promise<void>): Promise<void> {

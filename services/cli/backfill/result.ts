@@ -1,3 +1,4 @@
+import { isoTime } from '../../../libs/market/time.js';
 import type { Topic } from '../../../libs/market/topics.js';
 import { describeError } from '../../../libs/runtime/errors.js';
 import { Backoff } from '../../../libs/runtime/retry.js';
@@ -14,6 +15,8 @@ export interface HistoryResult {
   /** Set if the venue's history does not cover the span before this time. */
   notOfferedUntilMs?: number;
   error?: string;
+  /** Set while a read that goes forward in time is unfinished. It has published every trade before this time. */
+  resumeFromMs?: number;
 }
 
 const MAX_ATTEMPTS = 3;
@@ -40,9 +43,17 @@ export async function readWithRetries(
       await read(result);
       return result;
     } catch (error) {
-      if (isKafkaFailing() || (error instanceof LoginRefused && error.account === undefined)) throw error;
-      if (!(error instanceof Unavailable) || attempt >= MAX_ATTEMPTS) return { ...result, error: describeError(error) };
+      const failure = describeFailure(error, result);
+      if (isKafkaFailing()) throw new Error(failure);
+      if (error instanceof LoginRefused && error.account === undefined) throw error;
+      const startsAgain = error instanceof Unavailable && attempt < MAX_ATTEMPTS && result.resumeFromMs === undefined;
+      if (!startsAgain) return { ...result, error: failure };
       await sleep(backoff.nextMs());
     }
   }
+}
+
+function describeFailure(error: unknown, { subject, resumeFromMs }: HistoryResult): string {
+  if (resumeFromMs === undefined) return describeError(error);
+  return `${describeError(error)}. To go on, run again with --symbol ${subject} --from ${isoTime(resumeFromMs)}`;
 }
