@@ -9,6 +9,11 @@ export interface TimeRange {
   readonly untilMs: number;
 }
 
+/** Whether a time in microseconds gives this millisecond when it is cut. */
+export function isWithinMs(timeUs: number, timeMs: number): boolean {
+  return timeUs >= timeMs * 1000 && timeUs < (timeMs + 1) * 1000;
+}
+
 export function minuteOf(timeMs: number): number {
   return timeMs - (timeMs % MINUTE_MS);
 }

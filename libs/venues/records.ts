@@ -29,7 +29,7 @@ const SIDES: Record<string, Fill['side']> = {
   short: 'sell',
 };
 
-/** Validates a public trade. Throws BadInput. */
+/** Validates a public trade. With `venueTimeUs`, its `tradedAtMs` must be that time cut, not rounded. Throws BadInput. */
 export function toTick(fields: Unchecked<Tick>, nowMs: number): Decoded {
   const record = readTick(fields, nowMs);
   const { symbol, tradeId: id, tradedAtMs: timeMs } = record;

@@ -20,6 +20,8 @@ const PRINTABLE = '^[^\\u0000-\\u001f\\u007f]*$';
 const PLAIN_DECIMAL = '^-?(0|[1-9][0-9]*)(\\.[0-9]*[1-9])?$';
 /** The start of the year 2200. Not long after it, a time in nanoseconds overflows 64 bits. */
 const LATEST_TIME_MS = 7_258_118_400_000;
+/** This is below 2^53, so a JavaScript number holds every time in microseconds exactly. */
+const LATEST_TIME_US = LATEST_TIME_MS * 1000;
 
 export function optional<Field extends TSchema>(field: Field): TOptional<Field> {
   return Type.Optional(field) as TOptional<Field>;
@@ -39,6 +41,10 @@ export function decimal(description: string): TString {
 
 export function timeMs(description: string): TInteger {
   return Type.Integer({ description: `${description}, in Unix milliseconds`, minimum: 0, maximum: LATEST_TIME_MS });
+}
+
+export function timeUs(description: string): TInteger {
+  return Type.Integer({ description: `${description}, in Unix microseconds`, minimum: 0, maximum: LATEST_TIME_US });
 }
 
 export function flag(description: string): TBoolean {
@@ -62,7 +68,7 @@ export const symbol: TString = name('The instrument, as the venue spells it');
 /** What a schema says about one field, for code that validates or stores a record field by field. */
 export interface FieldInfo {
   readonly name: string;
-  readonly kind: 'name' | 'id' | 'decimal' | 'time' | 'flag' | 'oneOf';
+  readonly kind: 'name' | 'id' | 'decimal' | 'time' | 'timeUs' | 'flag' | 'oneOf';
   readonly isRequired: boolean;
   /** The most characters that a name or an id may have. */
   readonly maxLength: number;
@@ -84,6 +90,7 @@ function kindOf(schema: TSchema): FieldInfo['kind'] {
   if (schema.pattern === PRINTABLE) return schema.maxLength === MAX_ID_LENGTH ? 'id' : 'name';
   if (schema.pattern === PLAIN_DECIMAL) return 'decimal';
   if (schema.maximum === LATEST_TIME_MS) return 'time';
+  if (schema.maximum === LATEST_TIME_US) return 'timeUs';
   if (schema.type === 'boolean') return 'flag';
   if (schema.anyOf) return 'oneOf';
   throw new Error(`describeFields does not know this kind of field: ${JSON.stringify(schema)}`);

@@ -12,6 +12,7 @@ import {
   optional,
   symbol,
   timeMs,
+  timeUs,
   venue,
 } from './fields.js';
 
@@ -38,6 +39,7 @@ export const TickSchema = Type.Object(
     clientOrderId: optional(id("AlphaPoint: a client's id of one of the orders")),
     source: optional(name('FI: the market that matched it')),
     status: optional(name("FI: the history row's status, verbatim")),
+    venueTimeUs: optional(timeUs("The venue's time of the trade where it is finer than tradedAtMs, which cuts it")),
   },
   { title: 'Tick', description: 'A public trade. It may be delivered more than once.' },
 );

@@ -2,7 +2,7 @@ import { compileFunction } from 'node:vm';
 import { type Decimal, fits, isPositive, parseDecimal } from '../decimal.js';
 import type { FieldInfo } from '../records/fields.js';
 import { type Tick, TICK_FIELDS } from '../records/trades.js';
-import { DAY_MS, MINUTE_MS } from '../time.js';
+import { DAY_MS, isWithinMs, MINUTE_MS } from '../time.js';
 import { BadInput, isObject, quote } from './bad-input.js';
 
 /**
@@ -35,7 +35,12 @@ const readFields = compileFunction(
  */
 export function readTick(input: unknown, nowMs: number): Tick {
   if (!isObject(input)) throw new BadInput(`a tick must be a JSON object, not ${quote(input)}`);
-  return readFields(readField, TICK_FIELDS, input, nowMs);
+  const tick = readFields(readField, TICK_FIELDS, input, nowMs);
+  const { tradedAtMs, venueTimeUs } = tick;
+  if (venueTimeUs !== undefined && !isWithinMs(venueTimeUs, tradedAtMs)) {
+    throw new BadInput(`venueTimeUs ${venueTimeUs} is not within the millisecond of tradedAtMs ${tradedAtMs}`);
+  }
+  return tick;
 }
 
 /** Whether a value can be stored as a name or an id. */
@@ -71,6 +76,7 @@ function readValue({ name, kind, maxLength, values }: FieldInfo, value: unknown,
   if (kind === 'name' || kind === 'id') return readLabel(name, value, maxLength);
   if (kind === 'decimal') return readAmount(name, value);
   if (kind === 'time') return readTime(name, value, name === 'tradedAtMs' ? EARLIEST_TRADE_MS : 0, nowMs);
+  if (kind === 'timeUs') return readMicroseconds(name, value);
   for (const allowed of values) if (allowed === value) return allowed;
   throw new BadInput(`${name} must be ${values.join(' or ')}, not ${quote(value)}`);
 }
@@ -101,4 +107,9 @@ function readTime(field: string, value: unknown, earliestMs: number, nowMs: numb
   if (value < earliestMs) throw new BadInput(`${field} ${value} is before ${new Date(earliestMs).getUTCFullYear()}`);
   if (value > nowMs + DAY_MS) throw new BadInput(`${field} ${value} is more than a day ahead`);
   return value;
+}
+
+function readMicroseconds(field: string, value: unknown): number {
+  if (Number.isSafeInteger(value)) return value as number;
+  throw new BadInput(`${field} must be whole Unix microseconds, not ${quote(value)}`);
 }

@@ -5,7 +5,7 @@ import { WITNESSES } from '../queries/witnesses.js';
 import { FILLS, ORDERS, QUOTES, STATS } from './quote-and-account-tables.js';
 import { readShapes, wrongShape } from './shapes.js';
 import { defineBookkeepingTable, type Table } from './table-definition.js';
-import { BARS, DEAD_LETTERS, GAPS, TICKS, VENUE_BARS } from './tables.js';
+import { BARS, DEAD_LETTERS, GAPS, INSTRUMENTS, TICKS, VENUE_BARS } from './tables.js';
 import { BARS_VIEW, doubleView, longerBarsView, type View } from './views.js';
 
 interface Migration {
@@ -27,6 +27,7 @@ const MIGRATIONS: readonly Migration[] = [
   },
   { version: 2, tables: [QUOTES, STATS, FILLS, ORDERS], views: [QUOTES, STATS, FILLS, ORDERS].map(doubleView) },
   { version: 3, tables: [], views: [longerBarsView('5m'), longerBarsView('1h'), longerBarsView('1d'), BARS_VIEW] },
+  { version: 4, tables: [INSTRUMENTS], views: [doubleView(INSTRUMENTS)] },
 ];
 
 export const ALL_TABLES: readonly Table[] = MIGRATIONS.flatMap(({ tables }) => tables);

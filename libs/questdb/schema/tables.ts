@@ -1,10 +1,11 @@
 import type { MinuteBar } from '../../market/bar.js';
 import type { FieldInfo } from '../../market/records/fields.js';
+import type { InstrumentRecord } from '../../market/records/instruments.js';
 import { type DeadLetter, type Gap, type Tick, TICK_FIELDS, type VenueBar } from '../../market/records/trades.js';
 import { tickPartitionUnit } from './partition-units.js';
 import { type ColumnType, defineTable } from './table-definition.js';
 
-// The tables of ticks, bars, gaps and dead letters.
+// The tables of ticks, bars, gaps, dead letters and instruments.
 //
 // Users' databases already have these tables, and a sink refuses a table that lacks a column of its definition. So a
 // definition cannot change without a migration.
@@ -18,6 +19,7 @@ const TICK_COLUMN_TYPES: Record<FieldInfo['kind'], ColumnType> = {
   id: 'VARCHAR',
   decimal: PRICE,
   time: 'TIMESTAMP',
+  timeUs: 'TIMESTAMP',
   flag: 'BOOLEAN',
 };
 
@@ -34,7 +36,9 @@ function tickColumns(): Record<string, ColumnType> {
   const order1At = TICK_FIELDS.findIndex(({ name }) => name === 'order1');
   const position = (field: FieldInfo): number =>
     field.name === 'blockTrade' ? order1At - 0.5 : TICK_FIELDS.indexOf(field);
-  const fields = TICK_FIELDS.filter(({ name }) => name !== 'tradedAtMs').sort((a, b) => position(a) - position(b));
+  const fields = TICK_FIELDS.filter(({ name }) => name !== 'tradedAtMs' && name !== 'venueTimeUs').sort(
+    (a, b) => position(a) - position(b),
+  );
   return Object.fromEntries(fields.map(({ name, kind }) => [name, TICK_COLUMN_TYPES[kind]]));
 }
 
@@ -98,4 +102,12 @@ export const DEAD_LETTERS = defineTable<DeadLetter>({
     account: 'VARCHAR',
     tradeId: 'VARCHAR',
   },
+});
+
+export const INSTRUMENTS = defineTable<InstrumentRecord>({
+  name: 'instruments',
+  partitionBy: 'YEAR',
+  ts: 'seenAtMs',
+  keys: [],
+  columns: { base: 'SYMBOL', quote: 'SYMBOL', priceIncrement: PRICE, quantityIncrement: PRICE, status: 'SYMBOL' },
 });
