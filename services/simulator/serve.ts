@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { UsageError } from '../../libs/config/usage-error.js';
 import { demoVenueEntry, type VenueEntry } from './demo.js';
 import type { CommonOptions } from './exchange/options.js';
+import type { QuirkOptions } from './exchange/quirks.js';
 import { saveSnapshots, takeSnapshots } from './exchange/snapshot.js';
 import { startMarket } from './market/market.js';
 import type { SimulatedProtocol } from './protocol.js';
@@ -24,8 +25,8 @@ export interface ServeOptions {
   readonly seed: number;
   readonly tradesPerSecond: number;
   readonly tape?: { readonly file: string } & Pick<PlayOptions, 'speed' | 'times'>;
-  readonly historyLagMs?: number;
-  readonly clockOffsetMs?: number;
+  /** What every venue gets. */
+  readonly quirks: Pick<CommonOptions, 'historyLagMs' | 'historyLimit' | 'clockOffsetMs' | keyof QuirkOptions>;
   readonly cutEveryMs?: number;
   /** Pushes are sent for `everyMs`, then dropped for `forMs`, and so on. */
   readonly pauses?: { readonly everyMs: number; readonly forMs: number };
@@ -39,7 +40,7 @@ export interface Progress {
 
 /** Runs the venues of `tickwell simulate` until the signal aborts. */
 export async function serve(options: ServeOptions, progress: Progress, signal: AbortSignal): Promise<void> {
-  const { tape, stateFile, historyLagMs, clockOffsetMs } = options;
+  const { tape, stateFile, quirks } = options;
   if (tape) {
     const protocols = options.venues.map(({ protocol }) => protocol);
     // A bad row is reported before any venue listens.
@@ -52,7 +53,7 @@ export async function serve(options: ServeOptions, progress: Progress, signal: A
     for (const { protocol, port, flagOptions } of options.venues) {
       const demo = protocol.demo.options;
       const { host, symbols = tape ? demo.symbols.slice(0, 1) : demo.symbols } = options;
-      const common = { host, port, symbols, historyLagMs, clockOffsetMs, restore: saved[protocol.name] };
+      const common = { host, port, symbols, ...quirks, restore: saved[protocol.name] };
       venues.push(await listen({ ...demo, ...flagOptions, ...common }));
     }
     progress.listening(venues.map(demoVenueEntry));

@@ -3,6 +3,7 @@ import type { Account, FillList } from './exchange/account.js';
 import { MINUTE_MS, type TextCandle, toText } from './exchange/candles.js';
 import type { Exchange, LoginAttempt, LoginRefusal } from './exchange/exchange.js';
 import type { Instrument, RecordedTrade } from './exchange/instrument.js';
+import { Renumberer, withOther } from './exchange/quirks.js';
 import type { Fill, Order, Trade } from './exchange/records.js';
 import type { VenueSnapshot } from './exchange/snapshot.js';
 import type { Quoter } from './market/quoter.js';
@@ -33,10 +34,15 @@ export interface Delivery {
 
 /** A running venue, with the controls that tests use to make it trade or fail, and to see what its clients did. */
 export class SimulatedVenue {
+  private readonly renumberer?: Renumberer;
+
   constructor(
     private readonly exchange: Exchange,
     private readonly server: ProtocolServer,
-  ) {}
+  ) {
+    const { tradeIds } = exchange.options;
+    this.renumberer = tradeIds && new Renumberer(tradeIds);
+  }
 
   get protocol(): string {
     return this.exchange.options.protocol;
@@ -97,8 +103,14 @@ export class SimulatedVenue {
   /** Records the trades in the history, and pushes them in the order given. */
   trade(symbol: string, trades: readonly Trade[], { push = true, record = true }: Delivery = {}): void {
     const instrument = this.exchange.instrument(symbol);
-    const executed = trades.map((trade) => (record ? instrument.record(trade) : instrument.withoutRecording(trade)));
-    if (push && !instrument.pushesPaused && executed.length > 0) this.server.pushTrades(instrument, executed);
+    const executed = trades.map((trade) =>
+      record
+        ? instrument.record(this.renumberer?.renumber(symbol, trade) ?? trade)
+        : instrument.withoutRecording(trade),
+    );
+    if (!push || instrument.pushesPaused || executed.length === 0) return;
+    const { pushDiffers } = this.exchange.options;
+    this.server.pushTrades(instrument, pushDiffers ? executed.map((trade) => withOther(pushDiffers, trade)) : executed);
   }
 
   lastTrade(symbol: string): Trade | undefined {

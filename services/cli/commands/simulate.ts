@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import * as format from '../../../libs/config/formats.js';
 import { Invalid } from '../../../libs/config/problems.js';
 import { UsageError } from '../../../libs/config/usage-error.js';
+import { ID_QUIRKS, PUSH_QUIRKS, type QuirkOptions } from '../../simulator/exchange/quirks.js';
 import type { Flag, SimulatedProtocol } from '../../simulator/protocol.js';
 import { protocolNamed, PROTOCOLS } from '../../simulator/registry.js';
 import type { Progress, ServeOptions, VenueToServe } from '../../simulator/serve.js';
@@ -20,7 +21,7 @@ Examples:
 
 A tape is CSV, plain or gzipped, with the header trade_id,time_ms,price,quantity,taker_side.`;
 
-interface Options {
+interface Options extends QuirkOptions {
   readonly protocol: string[];
   readonly host: string;
   readonly port?: number[];
@@ -31,6 +32,7 @@ interface Options {
   readonly speed?: number | 'max';
   readonly originalTimes?: boolean;
   readonly historyLag?: number;
+  readonly historyLimit?: number;
   readonly clockOffset?: number;
   readonly cutEvery?: number;
   readonly pauseEvery?: number;
@@ -67,6 +69,14 @@ export function addSimulateCommand(program: Command): void {
     new Option('--original-times', "keep the tape's times rather than move them to now"),
     ...PROTOCOLS.flatMap(({ flags = [] }) => flags.map(optionOf)),
     option('--history-lag <duration>', 'show a trade in history only this long after its push', format.timer),
+    option('--history-limit <trades>', 'keep only so many trades of each symbol', format.integer(1, 10_000_000)),
+    option('--trade-ids <kind>', `number the trades oddly: ${ID_QUIRKS.join(', ')}`, format.choice(...ID_QUIRKS)),
+    option(
+      '--push-differs <field>',
+      `make pushes contradict history in one of ${PUSH_QUIRKS.join(', ')}`,
+      format.choice(...PUSH_QUIRKS),
+    ),
+    new Option('--double-volume', "count both sides of each trade in a candle's volume"),
     option('--clock-offset <duration>', "set the venues' clocks ahead, such as 20s, or behind, such as -20s", offset),
     option('--cut-every <duration>', 'break every connection this often, such as 30s', format.timer),
     option('--pause-every <duration>', 'drop the pushes, on open sockets, after each such stretch', format.timer),
@@ -104,8 +114,14 @@ function serveOptionsOf(options: Options): ServeOptions {
     seed,
     tradesPerSecond: options.rate,
     tape: file === undefined ? undefined : { file, speed: speed ?? 1, times: originalTimes ? 'original' : 'now' },
-    historyLagMs: options.historyLag,
-    clockOffsetMs: options.clockOffset,
+    quirks: {
+      historyLagMs: options.historyLag,
+      historyLimit: options.historyLimit,
+      clockOffsetMs: options.clockOffset,
+      tradeIds: options.tradeIds,
+      pushDiffers: options.pushDiffers,
+      doubleVolume: options.doubleVolume,
+    },
     cutEveryMs: options.cutEvery,
     pauses: pauseEvery === undefined ? undefined : { everyMs: pauseEvery, forMs: pauseFor ?? DEFAULT_PAUSE_MS },
     stateFile: options.state,

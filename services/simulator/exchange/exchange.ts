@@ -94,11 +94,16 @@ export class Exchange<Options extends CommonOptions = CommonOptions> {
   }
 
   list(symbol: string): Instrument {
-    const { historyLimit = DEFAULT_HISTORY_LIMIT } = this.options;
+    const { historyLimit = DEFAULT_HISTORY_LIMIT, doubleVolume } = this.options;
     const { candleClockOffsetMs = 0, pushesNewListings } = this.rules;
     const instrument =
       this.instruments.get(symbol) ??
-      new Instrument(this.instruments.size + 1, symbol, { historyLimit, lag: this.lag, candleClockOffsetMs });
+      new Instrument(this.instruments.size + 1, symbol, {
+        historyLimit,
+        lag: this.lag,
+        candleClockOffsetMs,
+        doubleVolume,
+      });
     instrument.listed = true;
     this.instruments.set(symbol, instrument);
     for (const feed of this.feeds.values()) {

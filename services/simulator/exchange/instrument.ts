@@ -33,6 +33,7 @@ export interface InstrumentOptions {
   readonly historyLimit: number;
   readonly lag: Lag;
   readonly candleClockOffsetMs: number;
+  readonly doubleVolume?: boolean;
 }
 
 /** One market's recent trades and candles. */
@@ -76,7 +77,7 @@ export class Instrument {
     const known = allTrades.find(trade);
     if (known) return known;
     const price = toAmount(trade.price);
-    const quantity = toAmount(trade.quantity);
+    const volume = toAmount(trade.quantity) * (this.options.doubleVolume ? 2n : 1n);
     const previous = allTrades.before(trade);
     const isNewest = previous === allTrades.newest;
     const previousPrice = (isNewest ? this.newestPrice : undefined) ?? (previous ? toAmount(previous.price) : price);
@@ -84,7 +85,7 @@ export class Instrument {
     const recorded = withMove(trade, price > previousPrice ? 1 : price < previousPrice ? -1 : 0);
     this.state.apply(({ trades, candles }) => {
       trades.add(recorded);
-      candles.add({ timeMs: trade.timeMs + this.options.candleClockOffsetMs, id: trade.id }, price, quantity);
+      candles.add({ timeMs: trade.timeMs + this.options.candleClockOffsetMs, id: trade.id }, price, volume);
     });
     return recorded;
   }

@@ -1,8 +1,9 @@
 import type { GatewayOptions } from '../transport/gateway.js';
+import type { QuirkOptions } from './quirks.js';
 import type { VenueSnapshot } from './snapshot.js';
 
 /** The options of `startVenue` that every protocol takes. Each protocol adds its own in its `options.ts`. */
-export interface CommonOptions extends GatewayOptions {
+export interface CommonOptions extends GatewayOptions, QuirkOptions {
   readonly protocol: string;
   readonly symbols: readonly string[];
   /** What a client must log in with. Its fields are those of the protocol's `credentials` setting. */
