@@ -64,6 +64,13 @@ export function compareDecimals(a: Decimal, b: Decimal): number {
   return difference === 0n ? 0 : difference < 0n ? -1 : 1;
 }
 
+/** The multiple of `step` that is nearest to the value. Neither may be negative, and `step` must not be zero. */
+export function roundTo(value: Decimal, step: Decimal): Decimal {
+  const scale = Math.max(scaleOf(value), scaleOf(step));
+  const stepUnits = toUnits(step, scale);
+  return fromUnits(((2n * toUnits(value, scale) + stepUnits) / (2n * stepUnits)) * stepUnits, scale);
+}
+
 const PERCENT_PLACES = 18;
 
 /** The change between two values in percent, rounded half away from zero. It is undefined if `from` is zero. */

@@ -281,3 +281,8 @@ export class Unanswered extends Error {
 export class Unavailable extends Error {
   override readonly name: string = 'Unavailable';
 }
+
+/** Ignores a refusal to unsubscribe, which means that the venue has already dropped the subscription. */
+export function ignoreRefusal(error: unknown): void {
+  if (!(error instanceof Refused)) throw error;
+}

@@ -27,6 +27,18 @@ export function fieldsOf<Message>(value: unknown): Unchecked<Message> {
   return isRecord(value) ? value : {};
 }
 
+/** Parses a frame that must be an object, and views it as a message of the given type. Throws BadInput. */
+export function parseFrame<Message>(text: string): Unchecked<Message> {
+  const value = parseExactly(text, 'the frame');
+  if (!isRecord(value)) throw new BadInput('the frame is not an object');
+  return value;
+}
+
+/** Views a parsed value as a list. Any other value has no members. */
+export function membersOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
 /** Returns a string, or the source text of a number. Venues send either for the same field. */
 export function textOf(value: unknown): string | undefined {
   if (typeof value === 'string') return value;

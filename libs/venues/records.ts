@@ -1,7 +1,7 @@
 // The last step of every protocol's decoders: these functions validate a record and wrap it in an item.
-import { isPositive } from '../market/decimal.js';
+import { type Decimal, isPositive, parseDecimal } from '../market/decimal.js';
 import { type Fill, fillStreamId, type Order } from '../market/records/accounts.js';
-import type { Tick } from '../market/records/trades.js';
+import type { Tick, VenueBar } from '../market/records/trades.js';
 import { DAY_MS } from '../market/time.js';
 import { BadInput } from '../market/validation/bad-input.js';
 import { readRecord } from '../market/validation/read-record.js';
@@ -53,6 +53,28 @@ export function toOrder(fields: Unchecked<Order>, context: AccountContext): Deco
   requirePlausibleTime(timeMs, context.nowMs);
   const id = [orderId, status, filledQuantity, timeMs].join('/');
   return { kind: 'record', feed: 'orders', symbol, account, id, timeMs, record };
+}
+
+/** Validates a candle, whose figures may be in any notation. Throws BadInput. */
+export function toCandle(fields: Unchecked<VenueBar>, nowMs: number): VenueBar {
+  const figures = (['open', 'high', 'low', 'close', 'volume'] as const).map((name) => [
+    name,
+    decimalOf(name, fields[name]),
+  ]);
+  const quoteVolume = optionalDecimal('quoteVolume', fields.quoteVolume);
+  const candle: unknown = {
+    ...fields,
+    ...Object.fromEntries(figures),
+    quoteVolume,
+    trades: optionalCount(fields.trades),
+  };
+  return readRecord('venue-bars', candle, nowMs);
+}
+
+/** Reads an instrument's smallest step. A venue writes zero where it sets none. */
+export function incrementOf(value: unknown): Decimal | undefined {
+  const step = parseDecimal(textOf(value) ?? '');
+  return step !== undefined && isPositive(step) ? step : undefined;
 }
 
 export function sideOf(word: string | undefined): Fill['side'] {

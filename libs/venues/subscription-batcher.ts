@@ -1,4 +1,4 @@
-import { Refused } from './contract.js';
+import { type FeedCalls, ignoreRefusal, Refused } from './contract.js';
 
 export type SubscriptionAction = 'subscribe' | 'unsubscribe';
 
@@ -20,12 +20,26 @@ interface Waiting {
  */
 export class SubscriptionBatcher {
   readonly #queue: Waiting[] = [];
+  readonly #subscribed = new Set<string>();
   #isSending = false;
 
   constructor(
     private readonly maxSymbols: number,
     private readonly send: SendBatch,
   ) {}
+
+  /** A repeated `subscribe` unsubscribes first, so that the venue starts anew, with its snapshot if it has one. */
+  readonly calls: Required<Pick<FeedCalls, 'subscribe' | 'unsubscribe'>> = {
+    subscribe: async (symbol) => {
+      if (this.#subscribed.has(symbol)) await this.calls.unsubscribe(symbol).catch(ignoreRefusal);
+      await this.add('subscribe', symbol);
+      this.#subscribed.add(symbol);
+    },
+    unsubscribe: (symbol) => {
+      this.#subscribed.delete(symbol);
+      return this.add('unsubscribe', symbol);
+    },
+  };
 
   add(action: SubscriptionAction, symbol: string): Promise<void> {
     return new Promise((resolve, reject) => {

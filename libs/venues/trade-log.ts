@@ -50,7 +50,9 @@ export async function* readTradeLog(log: TradeLog, { span, ids }: HistoryQuery):
       isComplete = holdsLastId || items.some((item) => newestKeys.has(keyOf(item)));
       if (isComplete) break;
     }
-    if (!isComplete) throw new Unavailable("the venue's history broke off before its newest trades");
+    // An older range may end in ids that history lacks. Only the newest trades are known to be there.
+    if (!isComplete && lastId === newestId)
+      throw new Unavailable("the venue's history broke off before its newest trades");
   }
   yield { items: newest };
 }
@@ -88,7 +90,7 @@ function reachesBack(items: readonly Item[], start: LogStart): boolean {
 }
 
 /** Whether the rows begin with the market's first trade, at the start's id, or with some rows before its time. */
-function holdsStart(items: readonly Item[], { firstId, fromMs }: LogStart, earlierRows: number = 1): boolean {
+export function holdsStart(items: readonly Item[], { firstId, fromMs }: LogStart, earlierRows: number = 1): boolean {
   const lowestId = idsOf(items)[0];
   if (lowestId !== undefined && lowestId <= BigInt(firstId ?? 1)) return true;
   return firstId === undefined && (plausibleTimes(items)[earlierRows - 1] ?? Infinity) < fromMs;

@@ -47,12 +47,13 @@ export async function* readCandlesBackwards(
   span: TimeRange,
   onUnread: OnUnread | undefined,
   read: (window: TimeRange, limit: number) => Promise<VenueBar[]>,
+  candlesPerRequest: number = CANDLES_PER_REQUEST,
 ): AsyncGenerator<VenueBar[]> {
-  const lengthMs = CANDLES_PER_REQUEST * MINUTE_MS;
+  const lengthMs = candlesPerRequest * MINUTE_MS;
   let { untilMs } = span;
   for (let empty = 0; untilMs >= span.fromMs && empty < MAX_EMPTY_WINDOWS; untilMs -= lengthMs) {
     const fromMs = Math.max(span.fromMs, untilMs - lengthMs + 1);
-    const candles = await read({ fromMs, untilMs }, 2 * CANDLES_PER_REQUEST);
+    const candles = await read({ fromMs, untilMs }, 2 * candlesPerRequest);
     const inside = candles.filter(({ startMs }) => startMs >= fromMs && startMs <= untilMs);
     empty = inside.length === 0 ? empty + 1 : 0;
     yield inside;

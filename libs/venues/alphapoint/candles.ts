@@ -1,10 +1,10 @@
 import type { VenueBar } from '../../market/records/trades.js';
 import { isoTime, MINUTE_MS, type TimeRange } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
-import { type Instrument, type OnUnread, Refused, Unavailable } from '../contract.js';
+import { ignoreRefusal, type Instrument, type OnUnread, Refused, Unavailable } from '../contract.js';
 import { readCandlesBackwards } from '../windows.js';
 import { decodeCandles } from './decode.js';
-import { type Caller, CallFailed, ignoreRefusal, subscribeWithSnapshot, toJson } from './frames.js';
+import { type Caller, CallFailed, subscribeWithSnapshot, toJson } from './frames.js';
 import type { InstrumentRequest } from './messages.js';
 import type { AlphaPointConfig } from './settings.js';
 

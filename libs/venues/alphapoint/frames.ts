@@ -117,11 +117,6 @@ export async function subscribeWithSnapshot<Result>(
   return subscribe();
 }
 
-/** Ignores a refusal to unsubscribe, which means that the gateway has already dropped the subscription. */
-export function ignoreRefusal(error: unknown): void {
-  if (!(error instanceof Refused)) throw error;
-}
-
 export function isAlreadySubscribed(error: unknown): boolean {
   return error instanceof CallFailed && error.code === ALREADY_SUBSCRIBED;
 }

@@ -1,18 +1,10 @@
 import { plausibleTimes, SEVERAL_ROWS } from '../../gaps/by-history/history-read.js';
 import type { Tick } from '../../market/records/trades.js';
 import type { Connection, FeedCalls, HistoryPage, HistoryQuery, Item } from '../contract.js';
-import { Refused } from '../contract.js';
+import { ignoreRefusal, Refused } from '../contract.js';
 import { TooLarge } from '../json-reader.js';
 import { decodeTrade } from './decode.js';
-import {
-  type Caller,
-  CallFailed,
-  ignoreRefusal,
-  isNotAuthorized,
-  listOf,
-  subscribeWithSnapshot,
-  toJson,
-} from './frames.js';
+import { type Caller, CallFailed, isNotAuthorized, listOf, subscribeWithSnapshot, toJson } from './frames.js';
 import type { InstrumentRequest } from './messages.js';
 import type { AlphaPointConfig } from './settings.js';
 

@@ -1,9 +1,8 @@
 import type { Order } from '../../market/records/accounts.js';
 import type { VenueBar } from '../../market/records/trades.js';
 import { DAY_MS, splitSpan, type TimeRange } from '../../market/time.js';
-import { BadInput } from '../../market/validation/bad-input.js';
 import type { Connection, Instrument, OnUnread, Session } from '../contract.js';
-import { isRecord, parseExactly, type Unchecked } from '../json.js';
+import { parseFrame } from '../json.js';
 import { readCandlesBackwards } from '../windows.js';
 import { Fills, Orders } from './account/calls.js';
 import { decodeCandles, decodeInstruments, decodeTrade } from './decode.js';
@@ -30,9 +29,7 @@ export class SynthetixSession implements Session {
   }
 
   receive(text: string, nowMs: number): void {
-    const value = parseExactly(text, 'the frame');
-    if (!isRecord(value)) throw new BadInput('the frame is not an object');
-    const frame: Unchecked<TradePush & SocketReply> = value;
+    const frame = parseFrame<TradePush & SocketReply>(text);
     if (frame.channel === 'trade' || frame.method === 'trade') {
       this.connection.deliver([decodeTrade(frame.data, { venue: this.config.name, origin: 'live', nowMs })]);
     } else if (typeof frame.id === 'string') this.connection.handleReply(frame.id, frame);

@@ -62,7 +62,7 @@ for (const [content, expected] of [
   ['venues: [ndax]', 'venues[0]: must hold lines'],
   [
     venueFile('alphapont', 'omsId: 1'),
-    ':3: venues[0].protocol: must be one of alphapoint, fi, synthetix; did you mean',
+    ':3: venues[0].protocol: must be one of alphapoint, fi, synthetix, binance, coinbase, kraken; did you mean',
   ],
   [alphapoint().replace('protocol', 'protocl'), 'did you mean protocol?'],
   [alphapoint().replace('wss', 'https'), ':4: venues[0].url: must be a URL that starts with ws://'],

@@ -1,0 +1,49 @@
+// Decodes Binance's trades, symbols and candles. See https://github.com/binance/binance-spot-api-docs.
+import type { VenueBar } from '../../market/records/trades.js';
+import type { Market } from '../../market/topics.js';
+import type { Instrument, Item } from '../contract.js';
+import { asText, asTimeMs, fieldsOf, membersOf, nameOf, textOf } from '../json.js';
+import { decodeRow } from '../malformed.js';
+import type { SymbolContext } from '../public-trades.js';
+import { incrementOf, toCandle, toTick } from '../records.js';
+
+/** `{"e":"trade","s":"SOLUSDT","t":5012,"p":"141.30000000","q":"0.25000000","T":1767225601250,"m":true}` */
+type PushedTrade = Record<'s' | 't' | 'p' | 'q' | 'T' | 'm', unknown>;
+type HistoryRow = Record<'id' | 'price' | 'qty' | 'time' | 'isBuyerMaker', unknown>;
+type SymbolRow = Record<'symbol' | 'status' | 'baseAsset' | 'quoteAsset' | 'filters', unknown>;
+type Filter = Record<'filterType' | 'tickSize' | 'stepSize', unknown>;
+
+export function decodeTrade(row: unknown, context: SymbolContext): Item {
+  const { venue, origin, nowMs } = context;
+  const fields = fieldsOf<PushedTrade & HistoryRow>(row);
+  const { s, t, p, q, T, m } = fields;
+  const { id = t, price = p, qty = q, time = T, isBuyerMaker = m } = fields;
+  const [symbol, tradeId] = [textOf(s) ?? context.symbol, textOf(id)];
+  return decodeRow(row, { feed: 'ticks', symbol, id: tradeId }, () => {
+    const side = isBuyerMaker === true ? 'sell' : isBuyerMaker === false ? 'buy' : undefined;
+    const figures = { price: asText(price), quantity: asText(qty), tradedAtMs: asTimeMs(time) };
+    return toTick({ venue, symbol, tradeId, side, ...figures, receivedAtMs: nowMs, origin }, nowMs);
+  });
+}
+
+export function decodeInstrument(row: unknown): Instrument | [] {
+  const fields = fieldsOf<SymbolRow>(row);
+  const filters = membersOf(fields.filters).map((filter) => fieldsOf<Filter>(filter));
+  const symbol = nameOf(fields.symbol);
+  if (symbol === undefined) return [];
+  return {
+    symbol,
+    handle: symbol,
+    base: nameOf(fields.baseAsset),
+    quote: nameOf(fields.quoteAsset),
+    priceIncrement: incrementOf(filters.find(({ filterType }) => filterType === 'PRICE_FILTER')?.tickSize),
+    quantityIncrement: incrementOf(filters.find(({ filterType }) => filterType === 'LOT_SIZE')?.stepSize),
+    status: nameOf(fields.status),
+  };
+}
+
+export function decodeCandle(row: unknown, market: Market): VenueBar {
+  const [start, open, high, low, close, volume, , quoteVolume, trades] = membersOf(row);
+  const figures = { open, high, low, close, volume, quoteVolume, trades };
+  return toCandle({ ...market, startMs: asTimeMs(start), ...figures }, Date.now());
+}

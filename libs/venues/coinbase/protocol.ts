@@ -1,0 +1,22 @@
+import type { Protocol } from '../contract.js';
+import { type ExchangeConfig, exchangeSchema, publicTradesAdapter, rejectAccounts } from '../public-trades.js';
+import { decodeTrade } from './decode.js';
+import { CoinbaseSession } from './session.js';
+
+export const coinbase: Protocol<ExchangeConfig> = {
+  name: 'coinbase',
+  accountIds: 'names',
+  schema: {
+    ...exchangeSchema({
+      url: 'wss://ws-feed.exchange.coinbase.com',
+      restUrl: 'https://api.exchange.coinbase.com',
+      requestsPerSecond: '8',
+    }),
+  },
+  resolve: rejectAccounts,
+  createAdapter: (config) => ({
+    ...publicTradesAdapter(config, decodeTrade),
+    pushSocket: { messagesPerSecond: 5 },
+    open: (connection) => new CoinbaseSession(config, connection),
+  }),
+};
