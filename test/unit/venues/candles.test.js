@@ -69,7 +69,7 @@ test("a ticker that is answered late costs neither its symbol's candles nor the 
 test("Synthetix's candles say where the reading stopped in 70 idle hours", async () => {
   const startsMs = [...minutesBefore(END_MS - 71 * HOUR, 60), ...minutesBefore(END_MS, 60)];
   const { session, connection } = openSession({ protocol: 'synthetix', restUrl: 'http://127.0.0.1:1/v1' });
-  connection.post = async ({ body }) => {
+  connection.http = async ({ body }) => {
     const { startTime, endTime } = JSON.parse(body()).params;
     const prices = { openPrice: '1', highPrice: '1', lowPrice: '1', closePrice: '1', volume: '1' };
     const candles = startsMs

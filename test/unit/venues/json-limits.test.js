@@ -65,7 +65,7 @@ test('a huge or deep frame is one dead letter in every protocol, and so is such 
 
 test('such an answer over HTTP fails its request', async () => {
   const { session, connection } = openSession({ protocol: 'synthetix' });
-  connection.post = async () => ({ status: 200, text: ONES });
+  connection.http = async () => ({ status: 200, text: ONES });
   await assert.rejects(session.instruments(), /getMarkets failed: the answer has more than 200,000 values/);
 });
 

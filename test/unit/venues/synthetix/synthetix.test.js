@@ -26,7 +26,7 @@ function open(t, text, { status = 200, entry, respond } = {}) {
     { protocol: 'synthetix', restUrl: 'http://127.0.0.1:1/v1', credentials: { privateKey: KEY_ONE }, ...entry },
     respond,
   );
-  opened.connection.post = async ({ body }) => {
+  opened.connection.http = async ({ body }) => {
     opened.connection.sent.push(JSON.parse(body()));
     return { status, text };
   };
