@@ -197,6 +197,14 @@ export interface FrameContent {
   readonly payload: string;
 }
 
+/** What a recording must know about a protocol's fields. Each pattern matches a JSON key. */
+export interface PrivateFields {
+  /** The protocol's own secret or personal fields. Those with the usual names, such as `token`, are always masked. */
+  readonly keys?: RegExp;
+  /** The fields of a login that may be kept. All its other strings and numbers are masked. */
+  readonly publicInLogin?: RegExp;
+}
+
 /** One entry of the registry: a protocol's settings, and a factory for its adapters. */
 export interface Protocol<Config extends VenueConfig = VenueConfig> extends ProtocolSettings<Config> {
   createAdapter(config: Config): Adapter;
@@ -234,6 +242,7 @@ export interface Adapter {
    * goes to the account dead letters and its text is withheld.
    */
   readonly classifyFrame?: (frame: string) => FrameContent;
+  readonly privateFields?: PrivateFields;
   open(connection: Connection): Session;
   /** Decodes a dead letter's payload again, for `dead-letters retry`. Throws BadInput if it is not a single row. */
   reread(letter: DeadLetter, nowMs: number): Item;

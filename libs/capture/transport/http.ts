@@ -2,6 +2,7 @@ import type { VenueConfig } from '../../config/types.js';
 import { isoTime } from '../../market/time.js';
 import { httpRequest, type HttpResponse } from '../../runtime/http.js';
 import { type HttpCall, Refused, Unavailable } from '../../venues/contract.js';
+import type { RecordAttempt } from '../recording/connection-recorder.js';
 import type { RateLimit } from './rate-limit.js';
 import { describeNetworkError, MAX_FRAME_BYTES, REGION_ADVICE, requestOptions, retryAfterMs } from './socket.js';
 
@@ -18,6 +19,7 @@ export async function callHttp(
   venueLimit: RateLimit,
   call: HttpCall,
   signal: AbortSignal,
+  record?: RecordAttempt,
 ): Promise<HttpResponse> {
   const { name, cost, limit } = call;
   const rateLimit = limit ? venueLimit.separate(limit.name, limit.perSecond) : venueLimit;
@@ -25,7 +27,9 @@ export async function callHttp(
     venueLimit.throwIfBanned();
     await rateLimit.acquire(signal, cost);
     venueLimit.throwIfBanned();
-    const response = await send(config, call, signal);
+    const body = call.body?.();
+    const pending = send(config, call, body, signal);
+    const response = await (record?.(body, pending) ?? pending);
     const status = call.isRateLimited?.(response) ? 429 : response.status;
     const waitMs = retryAfterMs(status, response.headers, attempt);
     if (status === 418 || status === 451) throw venueLimit.ban(waitMs, banOf(name, status, waitMs));
@@ -36,11 +40,16 @@ export async function callHttp(
   }
 }
 
-function send(config: VenueConfig, call: HttpCall, signal: AbortSignal): Promise<HttpResponse> {
-  const { name, url, headers, body, maxResponseBytes = MAX_FRAME_BYTES } = call;
+function send(
+  config: VenueConfig,
+  call: HttpCall,
+  body: string | undefined,
+  signal: AbortSignal,
+): Promise<HttpResponse> {
+  const { name, url, headers, maxResponseBytes = MAX_FRAME_BYTES } = call;
   return httpRequest(url, {
-    ...requestOptions(config, { ...(body && { 'content-type': 'application/json' }), ...headers }),
-    body: body && [Buffer.from(body())],
+    ...requestOptions(config, { ...(body !== undefined && { 'content-type': 'application/json' }), ...headers }),
+    body: body === undefined ? undefined : [Buffer.from(body)],
     timeoutMs: config.requestTimeoutMs,
     maxResponseBytes,
     signal,

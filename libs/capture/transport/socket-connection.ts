@@ -17,6 +17,8 @@ import {
 } from '../../venues/contract.js';
 import { TooLarge } from '../../venues/json-reader.js';
 import { malformedFrame, reasonOf } from '../../venues/malformed.js';
+import type { ConnectionRecorder } from '../recording/connection-recorder.js';
+import type { Recorder } from '../recording/recorder.js';
 import { callHttp } from './http.js';
 import { RateLimit } from './rate-limit.js';
 import { MAX_FRAME_BYTES, openSocket } from './socket.js';
@@ -26,10 +28,13 @@ export interface Endpoint {
   readonly config: VenueConfig;
   readonly adapter: Adapter;
   readonly rateLimit: RateLimit;
+  /** Set to keep all traffic in a file. */
+  readonly recorder?: Recorder;
 }
 
 /** The reply key of a WebSocket ping. The line break keeps it apart from the keys that protocols use. */
 const PONG = '\npong';
+const OVERSIZED = 'the frame is over 16 MiB';
 
 /**
  * One WebSocket, from its handshake to its close. It passes frames to the protocol's Session, and matches replies to
@@ -43,6 +48,7 @@ export class SocketConnection implements Connection {
   #pauses = 0;
   readonly #controller: AbortController;
   readonly #messageLimit: RateLimit;
+  readonly #recorder: ConnectionRecorder | undefined;
   #socket: WebSocket | undefined;
   #opening: Promise<void> | undefined;
   readonly #replyHandlers = new Map<string, (reply: unknown) => void>();
@@ -60,6 +66,8 @@ export class SocketConnection implements Connection {
     const { pushSocket } = endpoint.adapter;
     this.#messageLimit = pushSocket ? new RateLimit(pushSocket.messagesPerSecond) : endpoint.rateLimit;
     this.session = endpoint.adapter.open(this);
+    this.#recorder = endpoint.recorder?.addConnection();
+    this.#recorder?.watchSession(this.session, this.signal);
   }
 
   /** Aborts, with the cause, when the connection ends. */
@@ -80,7 +88,10 @@ export class SocketConnection implements Connection {
         await this.opened();
         if (request.urgent) this.#messageLimit.acquireNow();
         else await unlessAborted(this.#messageLimit.acquire(this.signal), this.signal);
-        return this.#exchange(request, () => this.#socket?.send(request.text));
+        return this.#exchange(request, () => {
+          this.#recorder?.sent(request);
+          this.#socket?.send(request.text);
+        });
       });
     } finally {
       if (--queue.waiting === 0) this.#queues.delete(request.key);
@@ -92,7 +103,8 @@ export class SocketConnection implements Connection {
   }
 
   http(call: HttpCall): ReturnType<Connection['http']> {
-    return unlessAborted(callHttp(this.endpoint.config, this.endpoint.rateLimit, call, this.signal), this.signal);
+    const { config, rateLimit } = this.endpoint;
+    return unlessAborted(callHttp(config, rateLimit, call, this.signal, this.#recorder?.httpCall(call)), this.signal);
   }
 
   pause(): () => void {
@@ -105,7 +117,10 @@ export class SocketConnection implements Connection {
   async ping(): Promise<void> {
     await this.opened();
     this.#messageLimit.acquireNow();
-    await this.#exchange({ name: 'ping', key: PONG, read: () => true }, () => this.#socket?.ping());
+    await this.#exchange({ name: 'ping', key: PONG, read: () => true }, () => {
+      this.#recorder?.pinged();
+      this.#socket?.ping();
+    });
   }
 
   close(reason: Error): void {
@@ -116,6 +131,7 @@ export class SocketConnection implements Connection {
     this.signal.throwIfAborted();
     const { config } = this.endpoint;
     const socket = (this.#socket = openSocket(config, (error) => this.close(error)));
+    this.#recorder?.watchSocket(socket, config.url);
     socket.on('message', (data) => this.#receive(data as Buffer));
     socket.on('pong', () => this.handleReply(PONG, true));
     // ws's close() would wait 30 s for a peer that may be gone.
@@ -145,6 +161,7 @@ export class SocketConnection implements Connection {
       const onClose = (): void => fail(this.signal.reason as Error);
       const deadline = setTimeout(() => {
         const error = new Unanswered(`${name} got no answer within ${requestTimeoutMs} ms`);
+        this.#recorder?.unanswered(key);
         fail(error);
         if (closesOnTimeout) this.close(error);
       }, requestTimeoutMs);
@@ -169,9 +186,11 @@ export class SocketConnection implements Connection {
     if (this.signal.aborted) return;
     const nowMs = (this.lastFrameAtMs = Date.now());
     const text = data.toString();
+    const fault = faultOf(data, text);
+    this.#recorder?.received(text, nowMs, fault);
     try {
-      if (data.length > MAX_FRAME_BYTES) this.#rejectOversized(text);
-      else if (text.includes('\uFFFD') && !isUtf8(data)) this.#deliverMalformed(text, 'the frame is not UTF-8');
+      if (fault === OVERSIZED) this.#rejectOversized(text);
+      else if (fault !== undefined) this.#deliverMalformed(text, fault);
       else this.session.receive(text, nowMs);
     } catch (error) {
       // The frame's rows are recovered like any missed push: a skipped id or the next read of history reveals them.
@@ -185,9 +204,15 @@ export class SocketConnection implements Connection {
 
   /** Fails the request that the frame answers, which can then ask for fewer rows. Any other frame is a dead letter. */
   #rejectOversized(text: string): void {
-    const error = new TooLarge('the frame is over 16 MiB');
+    const error = new TooLarge(OVERSIZED);
     const onReply = this.#replyHandlers.get(this.session.keyOf?.(text) ?? '');
     if (!onReply) throw error;
     onReply(error);
   }
+}
+
+/** Says why a frame cannot be passed to a session. */
+function faultOf(data: Buffer, text: string): string | undefined {
+  if (data.length > MAX_FRAME_BYTES) return OVERSIZED;
+  return text.includes('\uFFFD') && !isUtf8(data) ? 'the frame is not UTF-8' : undefined;
 }

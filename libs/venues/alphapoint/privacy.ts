@@ -1,5 +1,6 @@
 // Which of AlphaPoint's frames and fields are private. The lists err towards privacy, so they also hold words that no
 // gateway is known to send.
+import type { PrivateFields } from '../contract.js';
 import { classifyByWords, decodeRowOmitting } from '../malformed.js';
 
 const ACCOUNT_WORDS = [
@@ -18,3 +19,8 @@ export const classifyFrame = classifyByWords({
 const OMITTED_KEYS = /^(UserName|AccountName|Email|rec_no)$/i;
 
 export const decodeRow = decodeRowOmitting(OMITTED_KEYS);
+
+export const privateFields: PrivateFields = {
+  keys: /^(Account(Id|Handle)|SubAccountId|CounterParty\w*|OrderOriginator|EnteredBy|IPAddress)$/i,
+  publicInLogin: /^(m|i|n|errormsg|errorcode|detail|AuthType)$/i,
+};

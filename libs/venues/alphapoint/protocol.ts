@@ -3,7 +3,7 @@ import { parseExactly } from '../json.js';
 import { decodeFill } from './account/decode.js';
 import { Catalogue } from './catalogue.js';
 import { decodeTrade } from './decode.js';
-import { classifyFrame } from './privacy.js';
+import { classifyFrame, privateFields } from './privacy.js';
 import { AlphaPointSession } from './session.js';
 import { type AlphaPointConfig, settings } from './settings.js';
 
@@ -18,6 +18,7 @@ function createAdapter(config: AlphaPointConfig): Adapter {
     rereadNeedsInstruments: true,
     candlesNeedSubscription: true,
     classifyFrame,
+    privateFields,
     open: (connection) => new AlphaPointSession(config, connection, catalogue),
     reread: ({ feed, symbol, account = '', payload }, nowMs) => {
       const symbolOf = (id: string): string | undefined => symbol ?? catalogue.symbols.get(id);

@@ -1,5 +1,6 @@
 // Which of FI's frames and fields are private. The lists err towards privacy, so they also hold words that no FI venue
 // is known to send.
+import type { PrivateFields } from '../contract.js';
 import { classifyByWords, decodeRowOmitting } from '../malformed.js';
 
 const ACCOUNT_WORDS = [
@@ -22,3 +23,8 @@ export const classifyFrame = classifyByWords({
 export const OMITTED_KEYS = /^(UserName|AccountName|Email|rec_no)$/i;
 
 export const decodeRow = decodeRowOmitting(OMITTED_KEYS);
+
+export const privateFields: PrivateFields = {
+  keys: /^(attr|firm|account|trader|user)$/i,
+  publicInLogin: /^(type|result)$/,
+};

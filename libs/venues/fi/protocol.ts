@@ -3,7 +3,7 @@ import type { Adapter, Feed, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
 import { decodeFill, decodeOrder } from './account/decode.js';
 import { decodeTrade } from './decode.js';
-import { classifyFrame } from './privacy.js';
+import { classifyFrame, privateFields } from './privacy.js';
 import { FiSession, type VenueState } from './session.js';
 import { type FiConfig, settings } from './settings.js';
 
@@ -25,6 +25,7 @@ function createAdapter(config: FiConfig): Adapter {
     hasReports: true,
     orderLookup: { accounts: config.credentials ? [config.credentials.username] : [], searchesSpan: false },
     classifyFrame,
+    privateFields,
     open: (connection) => new FiSession(config, connection, state),
     reread: ({ feed, symbol, account = '', payload }, nowMs) => {
       const context = { venue: config.name, symbol, account, origin: 'backfill', nowMs } as const;

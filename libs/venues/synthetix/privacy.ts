@@ -1,5 +1,6 @@
 // Which of Synthetix's frames and fields are private. Tickwell opens only the public socket, which should carry no
 // private frames. As a precaution, a frame with a word that suggests an account or a login still counts as private.
+import type { PrivateFields } from '../contract.js';
 import { classifyByWords, decodeRowOmitting } from '../malformed.js';
 
 const ACCOUNT_WORDS = [
@@ -18,3 +19,5 @@ export const classifyFrame = classifyByWords({
 const OMITTED_KEYS = /^(UserName|AccountName|Email|rec_no)$/i;
 
 export const decodeRow = decodeRowOmitting(OMITTED_KEYS);
+
+export const privateFields: PrivateFields = { keys: /^(subAccountId|walletAddress)$/i };

@@ -2,7 +2,7 @@ import type { Adapter, Protocol } from '../contract.js';
 import { parseExactly } from '../json.js';
 import { decodeFill, decodeOrder } from './account/decode.js';
 import { decodeTrade } from './decode.js';
-import { classifyFrame } from './privacy.js';
+import { classifyFrame, privateFields } from './privacy.js';
 import { SynthetixSession } from './session.js';
 import { settings, type SynthetixConfig } from './settings.js';
 
@@ -16,6 +16,7 @@ function createAdapter(config: SynthetixConfig): Adapter {
     rereadNeedsInstruments: false,
     orderLookup: { accounts: config.accounts, searchesSpan: true },
     classifyFrame,
+    privateFields,
     open: (connection) => new SynthetixSession(config, connection),
     reread: ({ feed, account = '', payload }, nowMs) => {
       const decode = feed === 'fills' ? decodeFill : feed === 'orders' ? decodeOrder : decodeTrade;
