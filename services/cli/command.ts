@@ -1,6 +1,6 @@
 // What the commands share in declaring and reading their options.
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Format } from '../../libs/config/formats.js';
+import { baseUrl, type Format, url } from '../../libs/config/formats.js';
 import { Invalid } from '../../libs/config/problems.js';
 import { parseTime } from '../../libs/config/time.js';
 import { UsageError } from '../../libs/config/usage-error.js';
@@ -9,6 +9,13 @@ import type { TimeRange } from '../../libs/market/time.js';
 export interface CommonOptions {
   readonly config?: string;
   readonly json?: boolean;
+}
+
+/** The options of a command that takes a configured venue, or else a protocol. */
+export interface VenueOptions extends CommonOptions {
+  readonly url?: string;
+  readonly restUrl?: string;
+  readonly record?: string;
 }
 
 export interface SpanOptions {
@@ -27,6 +34,14 @@ export function addCommand(parent: Command, usage: string, description: string):
 
 export function addReportingCommand(parent: Command, usage: string, description: string): Command {
   return addCommand(parent, usage, description).option('--json', 'print JSON');
+}
+
+/** Declares the VenueOptions, which `findVenueOrProtocol` and the Recorder take. */
+export function addVenueCommand(parent: Command, usage: string, description: string): Command {
+  return addReportingCommand(parent, usage, description)
+    .addOption(option('--url <url>', "with a protocol: the venue's WebSocket address", url('ws')))
+    .addOption(option('--rest-url <url>', "with a protocol: the base address of the venue's HTTP calls", baseUrl))
+    .option('--record <file>', 'keep all traffic in a new file, without secrets or names');
 }
 
 /**
