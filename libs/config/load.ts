@@ -85,6 +85,9 @@ function explainMisplacedVenueKey(path: string): string | undefined {
 }
 
 /** Leaves unset settings out altogether, so that spreading a section over defaults does not blank them. */
-function withoutUndefined<T extends object>(config: T): T {
-  return JSON.parse(JSON.stringify(config)) as T;
+function withoutUndefined<T>(value: T): T {
+  if (Array.isArray(value)) return value.map(withoutUndefined) as T;
+  if (value?.constructor !== Object) return value;
+  const entries = Object.entries(value).filter(([, member]) => member !== undefined);
+  return Object.fromEntries(entries.map(([key, member]) => [key, withoutUndefined(member)])) as T;
 }

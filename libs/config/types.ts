@@ -3,7 +3,6 @@ import type { Values } from './schema/setting.js';
 import type { SERVICES } from './settings/services.js';
 import type { VenueConfig } from './settings/venue.js';
 
-export type { TlsConfig } from './settings/tls.js';
 export type { VenueConfig };
 
 /** Durations are in milliseconds, sizes are in bytes, and the files that `…File` forms name have been read. */

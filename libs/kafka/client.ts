@@ -1,10 +1,13 @@
-import kafkajs, { type Kafka, type LogEntry, type SASLOptions } from 'kafkajs';
+import net from 'node:net';
+import tls from 'node:tls';
+import kafkajs, { type ISocketFactory, type Kafka, type LogEntry, type SASLOptions } from 'kafkajs';
 import type { KafkaConfig } from '../config/types.js';
 import type { Logger } from '../telemetry/logger.js';
 import { installKafkajsPatches } from './kafkajs-patches/install.js';
 import { tokenLogin } from './token-login.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
+const KEEP_ALIVE_MS = 60_000;
 
 /**
  * Creates a kafkajs client that retries only briefly. Callers create a new client after any failure, because kafkajs
@@ -17,7 +20,7 @@ export function createClient(config: KafkaConfig, log: Logger): Kafka {
   return new kafkajs.Kafka({
     clientId: 'tickwell',
     brokers: [...config.brokers.slice(first), ...config.brokers.slice(0, first)],
-    ssl: config.tls ? { ...config.tls } : false,
+    socketFactory: socketFactory(config),
     sasl:
       config.sasl?.mechanism === 'oauthbearer'
         ? tokenLogin(config.sasl.tokenFile)
@@ -28,4 +31,15 @@ export function createClient(config: KafkaConfig, log: Logger): Kafka {
     logLevel: log.isLevelEnabled('debug') ? kafkajs.logLevel.INFO : kafkajs.logLevel.NOTHING,
     logCreator: () => (entry: LogEntry) => log.debug({ part: entry.namespace, said: entry.log.message }, 'kafkajs'),
   });
+}
+
+/** kafkajs's own factory would give every connection the certificates that its client started with. */
+function socketFactory(config: KafkaConfig): ISocketFactory {
+  return ({ host, port, onConnect }) => {
+    const servername = net.isIP(host) ? undefined : host;
+    const socket = config.tls
+      ? tls.connect({ host, port, servername, ...config.tls.read() }, onConnect)
+      : net.connect({ host, port }, onConnect);
+    return socket.setKeepAlive(true, KEEP_ALIVE_MS);
+  };
 }

@@ -1,3 +1,4 @@
+import { certificateEvents } from '../../libs/config/certificates.js';
 import type { Config } from '../../libs/config/types.js';
 import { serveEndpoints } from '../../libs/telemetry/endpoints.js';
 import { createLogger } from '../../libs/telemetry/logger.js';
@@ -17,6 +18,9 @@ export async function serve(
 ): Promise<void> {
   const endpoints = await serveEndpoints(config[name], `${name}.port`, service);
   log.info({ url: endpoints.url }, 'listening');
+  certificateEvents
+    .on('renewed', (files) => log.info({ files }, 'new connections use the changed TLS files'))
+    .on('unusable', (error) => log.warn({ error }, 'a TLS file cannot be used; its last good content stays in force'));
   try {
     await service.run(stop);
     log.info('stopped');

@@ -3,11 +3,11 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
+import { authority } from '../support/certificates.js';
 import { loadConfig } from '../support/config.js';
 import { run } from '../support/exec.js';
 import { ROOT, tickwell } from '../support/process.js';
 import { documentedAcls } from './support/acls.js';
-import { authority } from './support/certificates.js';
 import { CHART, documents, helm, ofKind, PACKAGE, preparePod, PRODUCTION, render } from './support/chart.js';
 import { kubernetesModels } from './support/tools.js';
 

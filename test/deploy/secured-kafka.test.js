@@ -2,12 +2,12 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import kafkajs from 'kafkajs';
 import { DEMO_VENUES } from '../../dist/services/simulator/demo.js';
+import { authority, tlsSettings } from '../support/certificates.js';
 import { Pipeline } from '../support/pipeline.js';
 import { tickwell } from '../support/process.js';
 import { sharedServers } from '../support/servers.js';
 import { eventually, until } from '../support/wait.js';
 import { documentedAcls } from './support/acls.js';
-import { authority, tlsSettings } from './support/certificates.js';
 import { expectRefusal, expectTicksToFlow } from './support/flow.js';
 import { startSecuredKafka } from './support/secured-kafka.js';
 

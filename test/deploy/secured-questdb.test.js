@@ -1,7 +1,7 @@
 import { after, before, describe, test } from 'node:test';
+import { authority, tlsSettings } from '../support/certificates.js';
 import { Pipeline } from '../support/pipeline.js';
 import { privateQuestDb, sharedServers } from '../support/servers.js';
-import { authority, tlsSettings } from './support/certificates.js';
 import { expectRefusal, expectTicksToFlow } from './support/flow.js';
 import { basic, startReverseProxy } from './support/proxies.js';
 

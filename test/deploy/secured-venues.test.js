@@ -1,7 +1,7 @@
 import { describe, test } from 'node:test';
+import { authority, tlsSettings } from '../support/certificates.js';
 import { Pipeline } from '../support/pipeline.js';
 import { startProxy } from '../support/proxy.js';
-import { authority, tlsSettings } from './support/certificates.js';
 import { expectRefusal, expectTicksToFlow } from './support/flow.js';
 import { basic, startForwardProxy } from './support/proxies.js';
 

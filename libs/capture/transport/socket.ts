@@ -48,7 +48,7 @@ class ProxyAgent extends HttpsProxyAgent<string> {
 /** The options for every request to a venue. Synthetix and Coinbase refuse a request without a User-Agent. */
 export function requestOptions({ tls, proxy }: VenueConfig, headers: Record<string, string> = {}): object {
   return {
-    ...tls,
+    ...tls?.read(),
     agent: proxy === undefined ? undefined : new ProxyAgent(proxy),
     headers: { 'user-agent': 'tickwell', ...headers },
   };

@@ -42,6 +42,7 @@ export class SettingsReader<T> {
   readonly values: T;
   private readonly nodes: ReadonlyMap<string, Tree>;
   private readonly inputs = new Map<string, Input>();
+  private readonly files = new Map<string, string>();
   private readonly invalidPaths = new Set<string>();
   private readonly store: convict.Config<Record<string, unknown>>;
 
@@ -134,7 +135,9 @@ export class SettingsReader<T> {
     if (typeof raw !== 'string' || raw.trim() === '') throw new Invalid('must be a path');
     const name = raw.trim().replace(/^~(?=\/|$)/, homedir);
     const location = resolve(variable === undefined ? directory : '.', name);
-    return key === path ? location : readValueFile(location, name);
+    if (key === path) return location;
+    this.files.set(path, location);
+    return readValueFile(location, name);
   }
 
   /** convict calls each `format` with the user's text or the default, which the format replaces by the parsed value. */
@@ -163,6 +166,7 @@ export class SettingsReader<T> {
     return section.resolve(Object.fromEntries(entries), {
       isSet: (key) => this.isSet(joinPath(sectionPath, key)),
       isValid: (key) => this.isValid(joinPath(sectionPath, key)),
+      fileOf: (key) => this.files.get(joinPath(sectionPath, key)),
       reject: (key, message) => this.reject(joinPath(sectionPath, key), message),
     });
   }

@@ -63,6 +63,8 @@ export interface Checks {
   isSet(key?: string): boolean;
   /** Whether no problem was found with this setting. If one was, its value may be undefined, whatever its type. */
   isValid(key: string): boolean;
+  /** The absolute path of the file that this setting was read from, if the user gave its `…File` form. */
+  fileOf(key: string): string | undefined;
   /** Reports a problem, unless this setting or a section around it already has one. */
   reject(key: string, message: string): void;
 }

@@ -14,8 +14,7 @@ const tablePrefix = format.matching(/^\w{0,64}$/, 'up to 64 letters, digits and 
 
 const KAFKA_TLS = section({ enabled: optional(format.boolean), ...PEM_SETTINGS }, ({ enabled, ...pems }, checks) => {
   const tls = resolveTls(pems, checks);
-  if (enabled === undefined) return tls;
-  return enabled ? pems : undefined;
+  return (enabled ?? checks.isSet()) ? tls : undefined;
 });
 
 const SASL = {

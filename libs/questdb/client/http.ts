@@ -5,6 +5,7 @@ import { isObject } from '../../market/validation/bad-input.js';
 import { escapeCharacter } from '../../market/validation/dead-letter.js';
 import { describeError } from '../../runtime/errors.js';
 import { httpRequest, type HttpResponse } from '../../runtime/http.js';
+import { CertificateAgent } from './certificate-agent.js';
 import { QuestDbRefusal, QuestDbUnreachable } from './failures.js';
 import { queryListLimit } from './size-limit.js';
 
@@ -102,8 +103,9 @@ export class QuestDbHttp {
   }
 
   #createAgent(): http.Agent {
-    const { Agent } = this.#base.startsWith('https:') ? https : http;
-    return new Agent({ keepAlive: true, maxSockets: 8, timeout: IDLE_SOCKET_MS, ...this.config.tls });
+    const options = { keepAlive: true, maxSockets: 8, timeout: IDLE_SOCKET_MS };
+    if (this.config.tls) return new CertificateAgent(this.config.tls, options);
+    return this.#base.startsWith('https:') ? new https.Agent(options) : new http.Agent(options);
   }
 
   #request(path: string, body: readonly Buffer[] | undefined, signal: AbortSignal | undefined): Promise<HttpResponse> {
@@ -118,7 +120,7 @@ export class QuestDbHttp {
   #hintFor(cause: string): string {
     if (/certificate|unknown ca/i.test(cause)) return ' (a certificate was refused; check questdb.tls)';
     // Some servers reject a client certificate by closing the connection, without a TLS alert.
-    const mayBeRefusal = this.config.tls?.cert !== undefined && /socket hang up|ECONNRESET|EPIPE/.test(cause);
+    const mayBeRefusal = this.config.tls?.sources.cert !== undefined && /socket hang up|ECONNRESET|EPIPE/.test(cause);
     return mayBeRefusal ? ' (if this lasts, our certificate may be refused; check questdb.tls.cert)' : '';
   }
 

@@ -3,6 +3,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
+import { createServer } from 'node:tls';
 
 export const basic = (user, password) => `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
 
@@ -42,4 +43,29 @@ export function startForwardProxy(t, authorization, routes) {
     pipeline(client, upstream, client, () => upstream.destroy());
   });
   return listen(t, server);
+}
+
+/** Mutual TLS in front of a port on loopback. `clients` has the CN of each connection since the last `cut`. */
+export async function startTlsProxy(t, port, ca) {
+  const contextOf = (authority) => {
+    const { cert, key } = authority.issue('proxy');
+    return { cert, key, ca: authority.cert };
+  };
+  const [open, clients] = [new Set(), new Set()];
+  const server = createServer({ ...contextOf(ca), requestCert: true }, (client) => {
+    open.add(client);
+    clients.add(client.getPeerCertificate().subject.CN);
+    const upstream = connect(port, '127.0.0.1');
+    pipeline(client, upstream, client, () => upstream.destroy());
+  });
+  return {
+    address: await listen(t, server),
+    clients,
+    /** From now on its own certificate and those of its clients come from this authority. */
+    trustOnly: (authority) => server.setSecureContext(contextOf(authority)),
+    cut() {
+      open.forEach((client) => client.destroy());
+      clients.clear();
+    },
+  };
 }

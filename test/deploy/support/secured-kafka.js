@@ -11,15 +11,13 @@ const SCRAM = ['SCRAM-SHA-256', 'SCRAM-SHA-512'];
 
 /**
  * One broker with an authorizer. `addresses` has its listeners: PLAINTEXT and TLS, whose anonymous clients may do anything,
- * MTLS, which names a user by the certificate's CN, and LOGIN, for SASL with `passwords`.
+ * MTLS, which names a user by the certificate's CN, and LOGIN, for SASL with `passwords`. The user `admin` may do anything.
  */
 export async function startSecuredKafka(ca, passwords) {
   const dataDir = await mkdtemp(join(tmpdir(), 'tickwell-test-'));
   const ports = {};
   for (const name of Object.keys(PROTOCOLS)) ports[name] = await claimPort(name);
   const list = (names) => names.map((name) => `${name}://127.0.0.1:${ports[name]}`).join();
-  const { key, cert } = ca.issue('broker');
-  await writeFile(join(dataDir, 'broker.pem'), key + cert);
   const users = Object.entries(passwords);
   const jaas = (module, options = '') => `org.apache.kafka.common.security.${module} required ${options};`;
   const properties = {
@@ -29,7 +27,7 @@ export async function startSecuredKafka(ca, passwords) {
     'ssl.keystore.type': 'PEM',
     'ssl.keystore.location': join(dataDir, 'broker.pem'),
     'ssl.truststore.type': 'PEM',
-    'ssl.truststore.location': ca.certFile,
+    'ssl.truststore.location': join(dataDir, 'ca.pem'),
     'ssl.principal.mapping.rules': 'RULE:^CN=(.*)$/$1/',
     'listener.name.mtls.ssl.client.auth': 'required',
     'sasl.enabled.mechanisms': ['PLAIN', ...SCRAM],
@@ -40,13 +38,23 @@ export async function startSecuredKafka(ca, passwords) {
     'listener.name.login.scram-sha-256.sasl.jaas.config': jaas('scram.ScramLoginModule'),
     'listener.name.login.scram-sha-512.sasl.jaas.config': jaas('scram.ScramLoginModule'),
     'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
-    'super.users': 'User:ANONYMOUS',
+    'super.users': 'User:ANONYMOUS;User:admin',
     'group.min.session.timeout.ms': 2000,
   };
   const cluster = { id: randomBytes(16).toString('base64url'), controllerPorts: [ports.CONTROLLER], nodeId: 1 };
   await formatWithScramUsers(dataDir, cluster, users);
-  const kafka = await startKafka({ dataDir, port: ports.PLAINTEXT, cluster, properties, jvmOptions: [QUICK_JVM] });
+  let kafka;
+  const restartUnder = async (authority) => {
+    await kafka?.stop();
+    const { key, cert } = authority.issue('broker');
+    await writeFile(join(dataDir, 'broker.pem'), key + cert);
+    await writeFile(join(dataDir, 'ca.pem'), authority.cert);
+    kafka = await startKafka({ dataDir, port: ports.PLAINTEXT, cluster, properties, jvmOptions: [QUICK_JVM] });
+  };
+  await restartUnder(ca);
   return {
+    /** Restarts the broker with a certificate from this authority, which is then the only one that it trusts. */
+    restartUnder,
     addresses: Object.fromEntries(Object.entries(ports).map(([name, port]) => [name, `127.0.0.1:${port}`])),
     close: () => kafka.stop(0).then(() => rm(dataDir, { recursive: true, force: true })),
   };

@@ -12,7 +12,7 @@ const skip = spawnSync('openssl', request.split(' '), { cwd: directory }).error 
 const pem = (name) => readFileSync(join(directory, name), 'utf8').trim();
 
 test("Kafka's TLS is on when enabled or implied", { skip }, () => {
-  const tlsOf = (settings) => load(`kafka: { tls: { ${settings} } }`).config.kafka.tls;
+  const tlsOf = (settings) => load(`kafka: { tls: { ${settings} } }`).config.kafka.tls?.read();
   assert.deepEqual(tlsOf('enabled: true'), {});
   assert.deepEqual(tlsOf('caFile: cert.pem'), { ca: pem('cert.pem') });
   assert.equal(tlsOf('enabled: false, caFile: cert.pem'), undefined);
@@ -20,7 +20,7 @@ test("Kafka's TLS is on when enabled or implied", { skip }, () => {
 
 test('a client key is read, and is a secret', { skip }, () => {
   const { config, secrets } = load(venueFile('fi', 'tls: { cert: "${C}", keyFile: key.pem }'), { C: pem('cert.pem') });
-  assert.deepEqual(config.venues[0].tls, { cert: pem('cert.pem'), key: pem('key.pem') });
+  assert.deepEqual(config.venues[0].tls.read(), { cert: pem('cert.pem'), key: pem('key.pem') });
   assert.deepEqual(secrets, [pem('key.pem')]);
 });
 

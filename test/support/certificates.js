@@ -1,7 +1,10 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+
+/** The `skip` option of a test that needs certificates. */
+export const LACKS_OPENSSL = Boolean(spawnSync('openssl', ['version']).error) && 'openssl is not installed';
 
 const dir = mkdtempSync(join(tmpdir(), 'tickwell-certificates-'));
 process.on('exit', () => rmSync(dir, { recursive: true, force: true }));
