@@ -181,12 +181,15 @@ test('the package holds the rules and dashboards of deploy/, and scrapes under t
 test('values that would leak a secret, round an id or fight the chart are refused', async () => {
   const venue = (more) => ({ config: { venues: [{ name: 'a', protocol: 'fi', url: 'wss://example.com', ...more }] } });
   await render(venue({ accounts: ['7'], credentials: { username: 'me', password: '${FI_PASSWORD}' } }));
+  const exchange = { protocol: 'binance', url: undefined, symbols: '*' };
+  await render(venue({ ...exchange, credentials: { apiKey: '${BINANCE_KEY}' } }));
   const tokenLogin = (more) => ({ config: { kafka: { sasl: { mechanism: 'oauthbearer', ...more } } } });
   await render(tokenLogin({ tokenFile: '/etc/tickwell-secrets/kafka/token' }));
   for (const [values, words] of [
     [tokenLogin({ token: 'in-full' }), /sasl.token/],
     [tokenLogin({ tokenFile: 'eyJhbGciOi.in.full' }), /sasl.tokenFile/],
     [venue({ credentials: { username: 'me', password: 'in-full' } }), /credentials.password/],
+    [venue({ ...exchange, credentials: { apiKey: 'in-full' } }), /credentials.apiKey/],
     [{ config: { questdb: { token: 'in-full' } } }, /questdb.token/],
     [venue({ accounts: [7] }), /accounts/],
     [{ config: { subscriber: { shard: { count: 2 } } } }, /shard/],
