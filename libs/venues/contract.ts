@@ -23,7 +23,10 @@ export interface Instrument {
   /** The smallest steps of a price and of a quantity, in plain decimal notation. */
   readonly priceIncrement?: string;
   readonly quantityIncrement?: string;
+  /** The venue's own word. `delisted` is for an instrument that stays in its list but is refused by its feed. */
   readonly status?: string;
+  /** Set if it does not trade at present, and the venue does not say whether it ever will again. */
+  readonly isDormant?: true;
 }
 
 /** One row from a venue: either a valid record, or a malformed row that will become a dead letter. */

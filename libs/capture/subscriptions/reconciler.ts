@@ -11,7 +11,7 @@ import type { Feed, Instrument } from '../../venues/contract.js';
 import type { CaptureContext } from '../context.js';
 import type { ConnectionPool } from '../transport/connection-pool.js';
 import { instrumentsFromNames } from './instruments.js';
-import { ALL_SYMBOLS, isConfigured, isInShard, unlistedSymbols } from './selection.js';
+import { ALL_SYMBOLS, isConfigured, isInShard, isSelected, unlistedSymbols } from './selection.js';
 import type { Subscription } from './subscription.js';
 import type { SubscriptionSet } from './subscription-set.js';
 
@@ -126,7 +126,10 @@ export class SubscriptionReconciler {
   }
 
   #reconcile(listed: readonly Instrument[]): void {
-    const wanted = new Map(listed.filter(({ symbol }) => this.wants(symbol)).map((each) => [each.symbol, each]));
+    // A stream outlasts a pause in its market, such as the venue's maintenance.
+    const hasStream = ({ symbol }: Instrument): boolean => this.subscriptions.get('ticks', symbol) !== undefined;
+    const selected = listed.filter((each) => isSelected(this, each, hasStream(each)) && this.wants(each.symbol));
+    const wanted = new Map(selected.map((each) => [each.symbol, each]));
     const delisted = this.subscriptions.all().filter(({ isAccount, name }) => !isAccount && !wanted.has(name));
     for (const subscription of this.subscriptions.all()) {
       const { instrument, name } = subscription;

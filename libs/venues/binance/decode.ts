@@ -1,6 +1,5 @@
 // Decodes Binance's trades, symbols and candles. See https://github.com/binance/binance-spot-api-docs.
 import type { VenueBar } from '../../market/records/trades.js';
-import type { Market } from '../../market/topics.js';
 import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, fieldsOf, membersOf, nameOf, textOf } from '../json.js';
 import { decodeRow } from '../malformed.js';
@@ -39,11 +38,20 @@ export function decodeInstrument(row: unknown): Instrument | [] {
     priceIncrement: incrementOf(filters.find(({ filterType }) => filterType === 'PRICE_FILTER')?.tickSize),
     quantityIncrement: incrementOf(filters.find(({ filterType }) => filterType === 'LOT_SIZE')?.stepSize),
     status: nameOf(fields.status),
+    // Pairs that ended years ago are still listed, with the same status as one that is paused or about to open.
+    ...(fields.status === 'BREAK' && { isDormant: true }),
   };
 }
 
-export function decodeCandle(row: unknown, market: Market): VenueBar {
-  const [start, open, high, low, close, volume, , quoteVolume, trades] = membersOf(row);
-  const figures = { open, high, low, close, volume, quoteVolume, trades };
-  return toCandle({ ...market, startMs: asTimeMs(start), ...figures }, Date.now());
+export function decodeCandle(row: unknown, venue: string, instrument: Instrument): VenueBar {
+  const { symbol, priceIncrement, quantityIncrement } = instrument;
+  const [start, open, high, low, close, volume, , value, trades] = membersOf(row);
+  // A value with fewer places than a price times a quantity has been rounded, and would contradict an exact bar.
+  const isExact = placesOf(value) >= placesOf(priceIncrement) + placesOf(quantityIncrement);
+  const figures = { open, high, low, close, volume, quoteVolume: isExact ? value : undefined, trades };
+  return toCandle({ venue, symbol, startMs: asTimeMs(start), ...figures }, Date.now());
+}
+
+function placesOf(decimal: unknown): number {
+  return textOf(decimal)?.split('.')[1]?.length ?? 0;
 }

@@ -52,10 +52,11 @@ export class BinanceSession implements Session {
     return (await this.rest.symbols()).flatMap(decodeInstrument);
   }
 
-  candles({ symbol }: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
+  candles(instrument: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {
+    const { symbol } = instrument;
     return readCandlesBackwards(span, onUnread, async ({ fromMs: startTime, untilMs: endTime }, limit) => {
       const rows = await this.rest.list('klines', { symbol, interval: '1m', startTime, endTime, limit });
-      return readableRows(rows, (row) => decodeCandle(row, { venue: this.config.name, symbol }));
+      return readableRows(rows, (row) => decodeCandle(row, this.config.name, instrument));
     });
   }
 

@@ -1,6 +1,6 @@
 import { isNumericId } from '../../gaps/position.js';
 import type { VenueBar } from '../../market/records/trades.js';
-import { isoTime, type TimeRange } from '../../market/time.js';
+import { isoTime, minuteOf, type TimeRange } from '../../market/time.js';
 import type { Connection, HistoryPage, HistoryQuery, Instrument, OnUnread, Session } from '../contract.js';
 import { fieldsOf, parseFrame, textOf } from '../json.js';
 import { readableRows } from '../malformed.js';
@@ -55,7 +55,9 @@ export class CoinbaseSession implements Session {
       const rows = await this.#list('candles', instrument.handle, query);
       return readableRows(rows.reverse(), (row) => decodeCandle(row, this.config.name, instrument));
     };
-    return readCandlesBackwards(span, onUnread, read, CANDLES_PER_REQUEST);
+    // The venue warns that its candles can be incomplete, and a minute is read only once. So it is given time to settle.
+    const untilMs = Math.min(span.untilMs, minuteOf(Date.now() - this.config.historyLagMs) - 1);
+    return readCandlesBackwards({ ...span, untilMs }, onUnread, read, CANDLES_PER_REQUEST);
   }
 
   #history(product: string, query: HistoryQuery): AsyncIterable<HistoryPage> {

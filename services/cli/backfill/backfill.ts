@@ -1,5 +1,5 @@
 import { readInstruments } from '../../../libs/capture/subscriptions/instruments.js';
-import { isConfigured, unlistedSymbols } from '../../../libs/capture/subscriptions/selection.js';
+import { isSelected, unlistedSymbols } from '../../../libs/capture/subscriptions/selection.js';
 import { withSession } from '../../../libs/capture/transport/with-session.js';
 import { type Config, UsageError, type VenueConfig } from '../../../libs/config/index.js';
 import { printable } from '../../../libs/config/problems.js';
@@ -52,7 +52,7 @@ export async function backfill(
   return withSession(venue, async (session) => {
     const wanted = symbol === undefined ? venue : { symbols: [symbol] };
     const { instruments: listed } = await readInstruments(session, wanted);
-    const instruments = listed.filter((each) => isConfigured(wanted, each.symbol));
+    const instruments = listed.filter((each) => isSelected(wanted, each, true));
     if (symbol !== undefined && instruments.length === 0)
       throw new UsageError(`${venue.name} does not list "${printable(symbol)}"`);
     const reader = new HistoryReader(venue, session, span, ledger, commandPublishers(config.kafka));

@@ -1,5 +1,5 @@
 import { readInstruments } from '../../../libs/capture/subscriptions/instruments.js';
-import { isConfigured, unlistedSymbols } from '../../../libs/capture/subscriptions/selection.js';
+import { isSelected, unlistedSymbols } from '../../../libs/capture/subscriptions/selection.js';
 import { withSession } from '../../../libs/capture/transport/with-session.js';
 import type { VenueConfig } from '../../../libs/config/types.js';
 import { MINUTE_MS } from '../../../libs/market/time.js';
@@ -17,12 +17,13 @@ export async function checkVenue(venue: VenueConfig, progress: Progress): Promis
   // All sockets share one adapter, which keeps the list of instruments that the first socket reads.
   const adapter = createAdapter(venue);
   let listed: Instrument[] = [];
-  const connected = await attempt(venue.name, async () => {
-    const { instruments, isListed } = await withSession(venue, (session) => readInstruments(session, venue), adapter);
+  const readList = async (session: Session): Promise<string> => {
+    const { instruments, isListed } = await readInstruments(session, venue);
     listed = instruments;
     const list = isListed ? `lists ${plural(listed.length, 'instrument')}` : 'gives no list of instruments';
-    return `${venue.credentials ? 'logged in; ' : ''}${list}`;
-  });
+    return `${venue.credentials && session.login ? 'logged in; ' : ''}${list}`;
+  };
+  const connected = await attempt(venue.name, () => withSession(venue, readList, adapter));
   if (!connected.ok) return [connected];
   const results = unlistedSymbols(venue, listed).map((symbol): CheckResult => ({
     subject: `${venue.name} ${symbol}`,
@@ -31,7 +32,7 @@ export async function checkVenue(venue: VenueConfig, progress: Progress): Promis
   }));
   const onOneSocket = (work: (session: Session) => Promise<CheckResult[]>): Promise<CheckResult[]> =>
     withSession(venue, work, adapter).catch((error: unknown) => [failure(venue.name, error)]);
-  const wanted = listed.filter(({ symbol }) => isConfigured(venue, symbol));
+  const wanted = listed.filter((instrument) => isSelected(venue, instrument));
   for (const batch of chunks(wanted, venue.subscriptionsPerSocket)) {
     const subscribeAll = (session: Session): Promise<CheckResult[]> => {
       const subscribe = ({ symbol, handle }: Instrument): Promise<CheckResult> =>
@@ -44,10 +45,25 @@ export async function checkVenue(venue: VenueConfig, progress: Progress): Promis
     };
     results.push(...(await onOneSocket(subscribeAll)));
   }
+  // The socket of such a venue says nothing about its history, which can need a key of its own.
+  const [first] = wanted;
+  if (first && adapter.pushSocket)
+    results.push(...(await onOneSocket((session) => checkHistory(venue, first, session))));
   for (const batch of chunks(venue.accounts, venue.subscriptionsPerSocket)) {
     results.push(...(await onOneSocket((session) => checkAccounts(venue, batch, session))));
   }
   return [connected, ...results];
+}
+
+async function checkHistory(venue: VenueConfig, { handle }: Instrument, session: Session): Promise<CheckResult[]> {
+  const read = async (): Promise<string> => {
+    const newestOnly = { span: { fromMs: Date.now(), untilMs: Date.now() }, expectedRows: 1, ids: [] };
+    for await (const { historyCapacity } of session.feeds.ticks?.history?.(handle, newestOnly) ?? []) {
+      if (historyCapacity) return `has only the newest ${plural(historyCapacity, 'trade')}; more need credentials`;
+    }
+    return 'can be read';
+  };
+  return [await attempt(`${venue.name} history`, read)];
 }
 
 async function checkAccounts(

@@ -7,17 +7,14 @@ export function addSymbolsCommand(program: Command): void {
     .argument('<venue>', 'its name in the configuration')
     .action(async (name: string, options: CommonOptions) => {
       const { findVenue, readSettings } = await import('../settings.js');
-      const { isConfigured } = await import('../../../libs/capture/subscriptions/selection.js');
+      const { isSelected } = await import('../../../libs/capture/subscriptions/selection.js');
       const { withSession } = await import('../../../libs/capture/transport/with-session.js');
       const venue = findVenue(readSettings(options.config, { venues: true }), name);
       const instruments = (await withSession(venue, (session) => session.instruments()))
-        .map(({ symbol, base, quote, status }) => ({
-          symbol,
-          base,
-          quote,
-          status,
-          collected: isConfigured(venue, symbol),
-        }))
+        .map((instrument) => {
+          const { symbol, base, quote, status } = instrument;
+          return { symbol, base, quote, status, collected: isSelected(venue, instrument) };
+        })
         .sort((a, b) => (a.symbol < b.symbol ? -1 : 1));
       if (options.json) return printJson(instruments);
       const rows = instruments.map((each) => [

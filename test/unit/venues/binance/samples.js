@@ -26,7 +26,8 @@ const BODIES = {
   }),
   historicalTrades: `[{"id":${id},"price":"${price}","qty":"0.25000000","time":${timeMs},"isBuyerMaker":true}]`,
   aggTrades: `[{"a":77,"f":${id},"l":${id},"T":${timeMs}}]`,
-  klines: '[[1767225600000,"141.30","141.90","141.10","141.60","12.500",1767225659999,"1768.750",6,"2","283","0"]]',
+  klines:
+    '[[1767225600000,"141.30","141.90","141.10","141.60","12.500",1767225659999,"1768.75000000",6,"2","283","0"]]',
 };
 
 /** A request on the socket has a method, and one over HTTP has a path. */
