@@ -1,17 +1,12 @@
 // Joins the product's real adapters for trades to a model venue. Only the framing of messages is left out.
-import { once } from 'node:events';
-import { childController } from '../../dist/libs/runtime/abort.js';
 import { CallFailed } from '../../dist/libs/venues/alphapoint/frames.js';
 import { Trades as AlphaPointTrades } from '../../dist/libs/venues/alphapoint/trades.js';
-import { Refused } from '../../dist/libs/venues/contract.js';
 import { decodeTrade as decodeFi } from '../../dist/libs/venues/fi/decode.js';
 import { Trades as FiTrades } from '../../dist/libs/venues/fi/trades.js';
 import { decodeTrade as decodeSynthetix } from '../../dist/libs/venues/synthetix/decode.js';
 import { Trades as SynthetixTrades } from '../../dist/libs/venues/synthetix/trades.js';
+import { ModelLink } from './model-link.js';
 
-const TIMEOUT_MS = 10_000;
-const CUT = new Error('the socket was cut');
-const NO_ANSWER = new Error('no answer');
 const LIVE = { venue: 'v', origin: 'live' };
 
 /** For each protocol: its calls for trades, and how a push is decoded. */
@@ -113,19 +108,13 @@ const fillOf = ({ symbol: account }, { id, price, timeMs }) => {
   return { kind: 'record', feed: 'fills', symbol: 'BTC', account, id, timeMs, record };
 };
 
-/** Stands in for SocketConnection. Messages in each direction take a while, and keep their order. */
-export class ModelSocket {
-  lastFrameAtMs = 0;
-  #controller;
+/** Stands in for SocketConnection and for the protocol's session. */
+export class ModelSocket extends ModelLink {
   #dialect;
-  #isDead = false;
-  #arrivesAtMs = 0;
-  #awaiting = new Set();
 
-  constructor(venue, { rateLimit, adapter }, listener, parent) {
-    Object.assign(this, { venue, rateLimit, ...listener });
-    this.#controller = childController(parent);
-    this.signal = this.#controller.signal;
+  constructor(venue, endpoint, listener, parent) {
+    super(venue, endpoint, listener, parent);
+    const { adapter } = endpoint;
     this.#dialect = DIALECTS[venue.options.protocol](this, adapter.symbols);
     const readFills = (account, { fromMs }) => {
       const market = this.market(account);
@@ -145,92 +134,9 @@ export class ModelSocket {
       feeds: { ticks: this.#dialect.ticks, fills },
       instruments: () => ask(() => venue.list().map(({ handle, symbol }) => ({ handle, symbol }))).then(learn),
     };
-    venue.sockets.add(this);
-    void once(this.signal, 'abort').then(() => {
-      this.#die();
-      for (const reject of this.#awaiting) reject(this.signal.reason);
-    });
-  }
-
-  async opened() {
-    await this.venue.time.sleep(this.#latencyMs(), this.signal);
-    if (this.venue.time.now < this.venue.downUntilMs) throw CUT;
-  }
-
-  close(reason) {
-    this.#controller.abort(reason);
-  }
-
-  /** Nothing gets through from now on, which the client notices after a while. */
-  cut(noticedAfterMs) {
-    this.#die();
-    this.venue.time.after(noticedAfterMs, () => this.close(CUT));
-  }
-
-  market(handle) {
-    return this.venue.markets.find((market) => market.handle === handle);
-  }
-
-  subscribe(market) {
-    const { time, refusingUntilMs } = this.venue;
-    if (time.now < refusingUntilMs || !market.isListed) throw new Error('the subscription is refused for now');
-    market.forgotten.delete(this);
-    market.sockets.add(this);
-    market.subscribedAtMs.push(time.now);
-  }
-
-  /** The rows, unless history is in trouble. */
-  history(rowsOf, error = new Refused('history failed')) {
-    const { time, trouble, readsAtMs } = this.venue;
-    readsAtMs.push(time.now);
-    if (time.now >= trouble.untilMs) return rowsOf();
-    this.venue.hasAnsweredEmpty ||= trouble.kind === 'empty';
-    if (trouble.kind === 'empty') return [];
-    throw trouble.kind === 'silence' ? NO_ANSWER : error;
   }
 
   push(market, trade) {
-    this.#send(() => this.deliver([market.isAccount ? fillOf(market, trade) : this.#dialect.decode(market, trade)]));
-  }
-
-  /** `answer` runs at the venue, and `read` the moment that its result arrives. */
-  async ask(answer, read = (reply) => reply, cost = 1) {
-    await this.rateLimit.acquire(this.signal, cost);
-    this.signal.throwIfAborted();
-    const { time } = this.venue;
-    return new Promise((resolve, reject) => {
-      const finish = (how) => () => (this.#awaiting.delete(reject), how());
-      this.#awaiting.add(reject);
-      time.after(this.#latencyMs(), () => {
-        if (this.#isDead) return;
-        try {
-          const reply = answer();
-          this.#send(finish(() => resolve(read(reply))));
-        } catch (error) {
-          if (error === NO_ANSWER)
-            time.after(
-              TIMEOUT_MS,
-              finish(() => reject(error)),
-            );
-          else this.#send(finish(() => reject(error)));
-        }
-      });
-    });
-  }
-
-  #send(arrive) {
-    const { time } = this.venue;
-    this.#arrivesAtMs = Math.max(this.#arrivesAtMs, time.now + this.#latencyMs());
-    time.after(this.#arrivesAtMs - time.now, () => this.#isDead || this.signal.aborted || arrive());
-  }
-
-  #latencyMs() {
-    return this.venue.random.between(2, 40);
-  }
-
-  #die() {
-    this.#isDead = true;
-    this.venue.sockets.delete(this);
-    for (const market of this.venue.markets) market.unsubscribe(this);
+    this.send(() => this.deliver([market.isAccount ? fillOf(market, trade) : this.#dialect.decode(market, trade)]));
   }
 }

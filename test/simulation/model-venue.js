@@ -33,7 +33,7 @@ export class ModelMarket {
     const lagMs = random.between(options.leastLagMs ?? options.lagMs, options.lagMs);
     const ids = venue.sharedIds ?? this;
     const trade = {
-      id: String(quirk.id ?? (options.protocol === 'alphapoint' ? ids.nextId : `m${ids.nextId}`)),
+      id: String(quirk.id ?? (['fi', 'synthetix'].includes(options.protocol) ? `m${ids.nextId}` : ids.nextId)),
       price: quirk.price ?? String(100 + trades.length),
       atMs: time.now,
       clockMs,
@@ -46,6 +46,10 @@ export class ModelMarket {
         this.forgotten.size > 0 ||
         (this.sockets.size > 0 && (quirk.skip || quirk.delay || time.now < this.pausedUntilMs)),
     };
+    const last = trades.at(-1);
+    // Trades of one millisecond have the next microsecond in pairs, up to the millisecond's last.
+    const nextUs = Math.min(last?.timeUs + (trades.length % 2), trade.timeMs * 1000 + 999);
+    trade.timeUs = last?.timeMs === trade.timeMs ? nextUs : trade.timeMs * 1000;
     trade.seriesFromMs = trade.id === '1' ? clockMs : trades.at(-1)?.seriesFromMs;
     if (quirk.id === undefined) ids.nextId++;
     this.timeErrorMs = Math.max(this.timeErrorMs, Math.abs(quirk.stampMs ?? 0));
@@ -98,7 +102,8 @@ export class ModelVenue {
 
   /**
    * `options`: `protocol`; `lagMs` and `leastLagMs`, by which history trails; `depth` and `keptMs`, which limit it;
-   * `rowCap`; `clockLeadMs`; `historyClockMs`, which FI adds to times in history; and `hasForeignHistory`.
+   * `rowCap`; `clockLeadMs`; `historyClockMs`, which FI adds to times in history; `hasForeignHistory`; and
+   * Coinbase's `hasZeroHeartbeats`.
    */
   constructor(time, random, options) {
     Object.assign(this, { time, random, options, clockLeadMs: options.clockLeadMs ?? 0 });
@@ -108,7 +113,8 @@ export class ModelVenue {
     return EPOCH_MS + this.time.now + this.clockLeadMs;
   }
 
-  add(symbol, isAccount) {
+  add(name, isAccount) {
+    const symbol = this.options.protocol === 'kraken' ? `${name}/USD` : name;
     const handle = this.options.protocol === 'alphapoint' ? String(this.markets.length + 1) : symbol;
     this.markets.push(new ModelMarket(this, handle, symbol, isAccount));
     return this.markets.at(-1);

@@ -76,7 +76,7 @@ const FAULTS = {
   },
   'change the pace': (world, { market }) => world.keepTrading(market, world.random.pick([0.01, 0.2, 1, 3])),
   'stamp a trade early': ({ random, venue, settings }, { market }) => {
-    const isAskedByTime = venue.options.protocol === 'fi' || market.isAccount;
+    const isAskedByTime = ['fi', 'kraken'].includes(venue.options.protocol) || market.isAccount;
     return misstamp(market, -random.between(1, isAskedByTime ? settings.historyLagMs / 2 : 10 * MINUTE));
   },
   'stamp a trade late': ({ random }, { market }) => misstamp(market, random.between(1, 55 * SECOND)),
@@ -144,8 +144,9 @@ const FAULTS = {
     void world.backfill(market, { fromMs: Date.now() - 30 * forMs, untilMs: Date.now() + HOUR }),
 };
 
-function chooseWorld(random) {
-  const protocol = random.pick(['alphapoint', 'fi', 'synthetix']);
+function chooseWorld(random, givenProtocol) {
+  const drawnProtocol = random.pick(['alphapoint', 'fi', 'synthetix', 'binance', 'coinbase', 'kraken']);
+  const protocol = givenProtocol ?? drawnProtocol;
   const historyLagMs = random.pick([2, 10, 60]) * SECOND;
   const lagMs = random.pick([0, historyLagMs / 4, historyLagMs]);
   const venue = {
@@ -180,11 +181,11 @@ function populate(world, layout) {
 
 /**
  * Plays the run of a seed, and gives its `violations`, how many `faults` it had, and the `world`.
- * `skipped` has the numbers of faults to leave out, and `faults` how many to draw.
+ * `skipped` has the numbers of faults to leave out, and `faults` how many to draw. `protocol` replaces the seed's.
  */
-export function playRun(seed, { skipped = new Set(), faults = FAULTS_PER_RUN } = {}) {
+export function playRun(seed, { skipped = new Set(), faults = FAULTS_PER_RUN, protocol } = {}) {
   const dice = new Random(seed ^ 0x5eed);
-  const { kinds, layout, ...options } = chooseWorld(dice);
+  const { kinds, layout, ...options } = chooseWorld(dice, protocol);
   return World.play({ seed, ...options }, async (world) => {
     const { venue, workers } = world;
     world.note(JSON.stringify({ layout, ...options }));

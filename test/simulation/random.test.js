@@ -16,7 +16,8 @@ for (const [seed, behaviour] of [
   [9242, 'a lost id is filled when its early-stamped tick reaches a stalled sink'],
   [9513, 'a late-stamped row of an earlier series in a snapshot opens no hole'],
 ]) {
-  test(`seed ${seed}: ${behaviour}`, async () => assert.deepEqual((await playRun(seed)).violations, []));
+  test(`seed ${seed}: ${behaviour}`, async () =>
+    assert.deepEqual((await playRun(seed, { protocol: 'alphapoint' })).violations, []));
 }
 
 test('a seed gives the same run every time', async () => {

@@ -2,6 +2,10 @@
 import { VenueCollectors } from '../../dist/libs/capture/venue-collectors.js';
 import { childController } from '../../dist/libs/runtime/abort.js';
 import { Checkpoints } from '../../dist/services/subscriber/checkpoints.js';
+import { createAdapter } from '../../dist/libs/venues/registry.js';
+import { resolveVenue } from '../support/config.js';
+import { ExchangeSocket } from './exchange-socket.js';
+import { EXCHANGES } from './model-exchanges.js';
 import { ModelSocket } from './model-socket.js';
 import { EPOCH_MS } from './virtual-time.js';
 
@@ -11,7 +15,16 @@ const MAX_KAFKA_WAIT_MS = 2000;
 const KILLED = new Error('killed');
 const nothing = () => {};
 
+export function connect(venue, ...args) {
+  return new (venue.options.protocol in EXCHANGES ? ExchangeSocket : ModelSocket)(venue, ...args);
+}
+
 export function adapterOf({ protocol, consecutiveIds }) {
+  if (protocol in EXCHANGES) {
+    const addresses = { url: 'ws://127.0.0.1:1', restUrl: 'http://127.0.0.1:1' };
+    const config = resolveVenue({ name: 'v', protocol, symbols: '*', ...addresses });
+    return Object.assign(createAdapter(config), { consecutiveIds });
+  }
   const counts = protocol === 'alphapoint' && consecutiveIds;
   return { consecutiveIds: counts, marketFeeds: ['ticks'], accountFeeds: ['fills'], symbols: new Map() };
 }
@@ -142,7 +155,7 @@ export class Worker {
     };
     const collectors = new VenueCollectors({
       ...{ output: outbox, log, scrub: String, metrics, clock, shard: this.shard, checkpoints },
-      connect: (...args) => Object.assign(new ModelSocket(world.venue, ...args), { worker: this }),
+      connect: (...args) => Object.assign(connect(world.venue, ...args), { worker: this }),
       createAdapter: adapterOf,
     });
     const process = (this.process = { controller, outbox, checkpoints, collectors, hasBegun: false });

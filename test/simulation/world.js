@@ -3,11 +3,10 @@ import { RateLimit } from '../../dist/libs/capture/transport/rate-limit.js';
 import { HistoryReader } from '../../dist/services/cli/backfill/history-reader.js';
 import { Random } from '../faults/support/random.js';
 import { ModelSink } from './model-sink.js';
-import { ModelSocket } from './model-socket.js';
 import { ModelVenue } from './model-venue.js';
 import { Oracle } from './oracle.js';
 import { VirtualTime } from './virtual-time.js';
-import { adapterOf, Worker } from './worker.js';
+import { adapterOf, connect, Worker } from './worker.js';
 
 export const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 const NEVER_MS = 1000 * HOUR;
@@ -19,7 +18,7 @@ const SETTINGS = {
   ...{ historyLagMs: MINUTE, auditIntervalMs: MINUTE, listingIntervalMs: 5 * MINUTE, pollIntervalMs: 10 * SECOND },
   ...{ historyStartMs: HOUR, pingIntervalMs: NEVER_MS, candleIntervalMs: 0, requestTimeoutMs: 10 * SECOND },
 };
-const REQUESTS_PER_SECOND = { alphapoint: 8, fi: 3, synthetix: 2 };
+const REQUESTS_PER_SECOND = { alphapoint: 8, fi: 3, synthetix: 2, binance: 3, coinbase: 8, kraken: 0.8 };
 
 export class World {
   time = new VirtualTime();
@@ -120,7 +119,7 @@ export class World {
         return { row, anchors: atStart.map(({ tradeId }) => ({ id: tradeId, timeMs: row.fromMs })) };
       });
     const endpoint = { rateLimit: new RateLimit(settings.requestsPerSecond), adapter: adapterOf(settings) };
-    const socket = new ModelSocket(venue, endpoint, nothing, this.#life.signal);
+    const socket = connect(venue, endpoint, nothing, this.#life.signal);
     const publisher = (topic) => ({
       publishRecords: async (records) => {
         for (const record of records) this.oracle.onOffer(undefined, topic, record);

@@ -1,0 +1,179 @@
+// Binance, Coinbase and Kraken: consecutive ids, and a deep history that is read page by page.
+import assert from 'node:assert/strict';
+import { allStored, settled, storedPrices, story, unfilled } from './story.js';
+import { HOUR, MINUTE, SECOND } from './world.js';
+
+const idsOfRows = ({ sink }) => sink.rows().map(({ status, firstId, lastId }) => [status, firstId, lastId]);
+const failHistory = ({ venue, time }, forMs) => (venue.trouble = { kind: 'error', untilMs: time.now + forMs });
+
+/** Makes so many trades in one millisecond. */
+function burst(market, count) {
+  for (let made = 0; made < count; made++) market.trade();
+}
+
+/** Starts a backfill of all that has traded, and gives its result once virtual time has let it finish. */
+async function backfill(world, market, meanwhile = () => {}) {
+  let result;
+  const span = { fromMs: market.trades[0].timeMs, untilMs: Date.now() + HOUR };
+  void world.backfill(market, span).then((outcome) => (result = outcome));
+  for (; !result; meanwhile()) await world.pass(100);
+  await world.pass(5 * SECOND);
+  return result;
+}
+
+for (const protocol of ['binance', 'coinbase', 'kraken']) {
+  const exchange = { protocol, rowCap: 100 };
+
+  story(
+    `${protocol}: a break of many pages, with more than a page in one millisecond`,
+    exchange,
+    async (world, market) => {
+      world.venue.cut(40 * SECOND);
+      await world.trade(market, 150);
+      burst(market, 250);
+      await world.trade(market, 150);
+      await world.pass(MINUTE);
+      await world.trade(market, 2);
+      await allStored(world);
+    },
+  );
+
+  story(`${protocol}: the last trade is never pushed`, exchange, async (world, market) => {
+    market.quirk = { skip: true };
+    market.trade();
+    await allStored(world);
+  });
+
+  story(`${protocol}: a market trades only during a break`, { ...exchange, trades: 0 }, async (world, market) => {
+    await world.pass(2 * MINUTE);
+    world.venue.cut(20 * SECOND);
+    await world.trade(market, 120);
+    await allStored(world);
+  });
+
+  story(`${protocol}: an id that history lacks as well is lost, and no other`, exchange, async (world, market) => {
+    world.venue.cut(40 * SECOND);
+    await world.trade(market, 150);
+    market.nextId++;
+    await world.trade(market, 150);
+    await world.pass(MINUTE);
+    await world.trade(market, 2);
+    await settled(world);
+    assert.deepEqual(unfilled(world), [['lost', '1171', '1171']]);
+  });
+
+  story(
+    `${protocol}: the ids that history has dropped are lost`,
+    { ...exchange, depth: 200 },
+    async (world, market) => {
+      world.venue.cut(MINUTE);
+      await world.trade(market, 499);
+      await world.pass(MINUTE);
+      await world.trade(market, 1);
+      await settled(world);
+      const firstKept = market.trades.find(({ price }) => Number(price) === storedPrices(world, market)[20]);
+      assert.ok(['1320', '1321'].includes(firstKept.id));
+      assert.deepEqual(unfilled(world), [['lost', '1021', String(firstKept.id - 1)]]);
+    },
+  );
+
+  story(`${protocol}: a long read that keeps breaking off is not given up`, exchange, async (world, market) => {
+    market.pausedUntilMs = Infinity;
+    failHistory(world, HOUR);
+    burst(market, 1800);
+    market.pausedUntilMs = 0;
+    market.trade();
+    const { venue, sink } = world;
+    // History answers three requests, and then none for a minute and a half.
+    for (let rounds = 0; sink.ticksOf(market.symbol).length < market.trades.length; rounds++) {
+      assert.ok(rounds < 100);
+      failHistory(world, 0);
+      const requests = venue.readsAtMs.length + 3;
+      for (let waits = 0; venue.readsAtMs.length < requests && waits < 600; waits++) await world.pass(100);
+      failHistory(world, HOUR);
+      await world.pass(90 * SECOND);
+    }
+    failHistory(world, 0);
+    assert.ok(world.time.now > 11 * MINUTE);
+    await allStored(world);
+    assert.deepEqual(
+      world.oracle.messages.filter((line) => line.includes('lost')),
+      [],
+    );
+  });
+
+  story(
+    `${protocol}: a backfill goes on after history has failed`,
+    { ...exchange, isStarted: false },
+    async (world, market) => {
+      await world.trade(market, 1500);
+      const { readsAtMs } = world.venue;
+      let hasFailed = false;
+      const result = await backfill(world, market, () => {
+        if (hasFailed || world.sink.topics.ticks.length < 700) return;
+        hasFailed = true;
+        failHistory(world, 2 * MINUTE);
+      });
+      assert.deepEqual([result.records, result.error, result.resumeFromMs], [1500, undefined, undefined]);
+      assert.equal(world.sink.topics.ticks.length, 1500);
+      assert.ok(readsAtMs.at(-1) - readsAtMs[0] > 2 * MINUTE);
+      await allStored(world);
+    },
+  );
+
+  story(
+    `${protocol}: a backfill that gives up says where to go on`,
+    { ...exchange, isStarted: false },
+    async (world, market) => {
+      await world.trade(market, 1500);
+      const result = await backfill(
+        world,
+        market,
+        () => world.sink.topics.ticks.length >= 700 && failHistory(world, HOUR),
+      );
+      const { timeMs } = market.trades[result.records - 1];
+      assert.ok(result.records < 1500);
+      assert.equal(storedPrices(world, market).length, result.records);
+      assert.ok(
+        result.error.endsWith(`run again with --symbol ${market.symbol} --from ${new Date(timeMs).toISOString()}`),
+        result.error,
+      );
+    },
+  );
+}
+
+const COINBASE = { protocol: 'coinbase', settings: { auditIntervalMs: 10 * MINUTE } };
+
+story('a heartbeat shows a lost last trade long before an audit would', COINBASE, async (world, market) => {
+  await world.pass(2 * MINUTE);
+  market.quirk = { skip: true };
+  market.trade();
+  await world.pass(10 * SECOND);
+  assert.equal(storedPrices(world, market).length, 21);
+  await allStored(world);
+  assert.deepEqual(idsOfRows(world), [['filled', '1021', '1021']]);
+});
+
+story('a trade that only a heartbeat names is lost', COINBASE, async (world, market) => {
+  market.quirk = { skip: true };
+  market.trade().visibleAtMs = Infinity;
+  await world.pass(3 * MINUTE);
+  assert.deepEqual(unfilled(world), [['lost']]);
+});
+
+story('a push that comes after its heartbeat opens no gap', COINBASE, async (world, market) => {
+  market.quirk = { delay: 1200 };
+  market.trade();
+  await allStored(world);
+  assert.deepEqual(idsOfRows(world), []);
+});
+
+story(
+  'heartbeats that always say 0 prove nothing',
+  { protocol: 'coinbase', hasZeroHeartbeats: true },
+  async (world, market) => {
+    market.quirk = { skip: true };
+    market.trade();
+    await allStored(world);
+  },
+);
