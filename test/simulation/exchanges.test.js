@@ -44,16 +44,35 @@ for (const protocol of ['binance', 'coinbase', 'kraken']) {
     await allStored(world);
   });
 
-  story(`${protocol}: a market trades only during a break`, { ...exchange, trades: 0 }, async (world, market) => {
+  for (const [title, earlierTrades] of [['a quiet market', 70], ['a new market', 0]]) {
+    story(`${protocol}: ${title} trades only during a break`, { ...exchange, isStarted: false }, async (world, market, worker) => {
+      if (earlierTrades === 0) market.nextId = 1;
+      await world.trade(market, earlierTrades);
+      await world.pass(10 * MINUTE);
+      worker.start();
+      await world.pass(2 * MINUTE);
+      world.venue.cut(20 * SECOND);
+      const missed = await world.trade(market, 120);
+      await settled(world);
+      assert.deepEqual(storedPrices(world, market).slice(-120), missed.map(({ price }) => Number(price)));
+      assert.deepEqual(unfilled(world), []);
+    });
+  }
+
+  story(`${protocol}: a history that begins within a break, at a high id, proves nothing`, { ...exchange, trades: 0 }, async (world, market) => {
     await world.pass(2 * MINUTE);
     world.venue.cut(20 * SECOND);
     await world.trade(market, 120);
-    await allStored(world);
+    await settled(world);
+    assert.equal(storedPrices(world, market).length, 120);
+    assert.deepEqual(unfilled(world), [['lost']]);
   });
 
   story(`${protocol}: an id that history lacks as well is lost, and no other`, exchange, async (world, market) => {
     world.venue.cut(40 * SECOND);
     await world.trade(market, 150);
+    // Another market takes the id, so the oracle knows that no history has it.
+    world.venue.sharedIds = market;
     market.nextId++;
     await world.trade(market, 150);
     await world.pass(MINUTE);
@@ -77,10 +96,14 @@ for (const protocol of ['binance', 'coinbase', 'kraken']) {
     },
   );
 
-  story(`${protocol}: a long read that keeps breaking off is not given up`, exchange, async (world, market) => {
+  story(`${protocol}: a long read that keeps breaking off is not given up`, { protocol }, async (world, market) => {
+    await world.pass(2 * MINUTE);
     market.pausedUntilMs = Infinity;
     failHistory(world, HOUR);
-    burst(market, 1800);
+    for (let bursts = 0; bursts < 120; bursts++) {
+      burst(market, 150);
+      await world.pass(SECOND);
+    }
     market.pausedUntilMs = 0;
     market.trade();
     const { venue, sink } = world;
@@ -94,7 +117,7 @@ for (const protocol of ['binance', 'coinbase', 'kraken']) {
       await world.pass(90 * SECOND);
     }
     failHistory(world, 0);
-    assert.ok(world.time.now > 11 * MINUTE);
+    assert.ok(world.time.now > 15 * MINUTE);
     await allStored(world);
     assert.deepEqual(
       world.oracle.messages.filter((line) => line.includes('lost')),
@@ -158,7 +181,7 @@ story('a trade that only a heartbeat names is lost', COINBASE, async (world, mar
   market.quirk = { skip: true };
   market.trade().visibleAtMs = Infinity;
   await world.pass(3 * MINUTE);
-  assert.deepEqual(unfilled(world), [['lost']]);
+  assert.deepEqual(unfilled(world), [['lost', '1021', undefined]]);
 });
 
 story('a push that comes after its heartbeat opens no gap', COINBASE, async (world, market) => {
