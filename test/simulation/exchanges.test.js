@@ -44,29 +44,43 @@ for (const protocol of ['binance', 'coinbase', 'kraken']) {
     await allStored(world);
   });
 
-  for (const [title, earlierTrades] of [['a quiet market', 70], ['a new market', 0]]) {
-    story(`${protocol}: ${title} trades only during a break`, { ...exchange, isStarted: false }, async (world, market, worker) => {
-      if (earlierTrades === 0) market.nextId = 1;
-      await world.trade(market, earlierTrades);
-      await world.pass(10 * MINUTE);
-      worker.start();
-      await world.pass(2 * MINUTE);
-      world.venue.cut(20 * SECOND);
-      const missed = await world.trade(market, 120);
-      await settled(world);
-      assert.deepEqual(storedPrices(world, market).slice(-120), missed.map(({ price }) => Number(price)));
-      assert.deepEqual(unfilled(world), []);
-    });
+  for (const [title, earlierTrades] of [
+    ['a quiet market', 70],
+    ['a new market', 0],
+  ]) {
+    story(
+      `${protocol}: ${title} trades only during a break`,
+      { ...exchange, isStarted: false },
+      async (world, market, worker) => {
+        if (earlierTrades === 0) market.nextId = 1;
+        await world.trade(market, earlierTrades);
+        await world.pass(10 * MINUTE);
+        worker.start();
+        await world.pass(2 * MINUTE);
+        world.venue.cut(20 * SECOND);
+        const missed = await world.trade(market, 120);
+        await settled(world);
+        assert.deepEqual(
+          storedPrices(world, market).slice(-120),
+          missed.map(({ price }) => Number(price)),
+        );
+        assert.deepEqual(unfilled(world), []);
+      },
+    );
   }
 
-  story(`${protocol}: a history that begins within a break, at a high id, proves nothing`, { ...exchange, trades: 0 }, async (world, market) => {
-    await world.pass(2 * MINUTE);
-    world.venue.cut(20 * SECOND);
-    await world.trade(market, 120);
-    await settled(world);
-    assert.equal(storedPrices(world, market).length, 120);
-    assert.deepEqual(unfilled(world), [['lost']]);
-  });
+  story(
+    `${protocol}: a history that begins within a break, at a high id, proves nothing`,
+    { ...exchange, trades: 0 },
+    async (world, market) => {
+      await world.pass(2 * MINUTE);
+      world.venue.cut(20 * SECOND);
+      await world.trade(market, 120);
+      await settled(world);
+      assert.equal(storedPrices(world, market).length, 120);
+      assert.deepEqual(unfilled(world), [['lost']]);
+    },
+  );
 
   story(`${protocol}: an id that history lacks as well is lost, and no other`, exchange, async (world, market) => {
     world.venue.cut(40 * SECOND);
@@ -164,6 +178,20 @@ for (const protocol of ['binance', 'coinbase', 'kraken']) {
     },
   );
 }
+
+story(
+  'kraken: a missed trade that is stamped before the break is found',
+  { protocol: 'kraken' },
+  async (world, market) => {
+    await world.trade(market, 100, SECOND);
+    world.venue.cut(20 * SECOND);
+    market.quirk = { stampMs: -20 * SECOND };
+    await world.trade(market, 120);
+    await world.pass(MINUTE);
+    await world.trade(market, 2);
+    await allStored(world);
+  },
+);
 
 const COINBASE = { protocol: 'coinbase', settings: { auditIntervalMs: 10 * MINUTE } };
 

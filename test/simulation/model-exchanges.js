@@ -115,7 +115,7 @@ function coinbase(socket) {
     get([, symbol], { after, limit }) {
       if (symbol === undefined) return venue.list().map(product);
       const history = socket.history(() => socket.market(symbol).history);
-      const older = after === undefined ? history : byId(history).filter(({ id }) => Number(id) < Number(after));
+      const older = byId(history).filter(({ id }) => Number(id) < Number(after ?? Infinity));
       return older.slice(-sizeOf(venue, limit)).reverse().map(toRow);
     },
     failure: { status: 500, body: { message: 'Internal server error' } },

@@ -1,5 +1,6 @@
 // A venue as the protocols' documents describe it, with every way of misbehaving that they leave open. It imports
 // nothing from the product.
+import { EXCHANGES } from './model-exchanges.js';
 import { EPOCH_MS } from './virtual-time.js';
 
 /** One symbol, or the fills of one account. */
@@ -7,6 +8,7 @@ export class ModelMarket {
   /** All that ever traded, in the order in which it did. */
   trades = [];
   nextId = 1001;
+  #seriesStart = 0;
   isListed = true;
   /** Until when pushes are dropped. */
   pausedUntilMs = 0;
@@ -51,6 +53,7 @@ export class ModelMarket {
     const nextUs = Math.min(last?.timeUs + (trades.length % 2), trade.timeMs * 1000 + 999);
     trade.timeUs = last?.timeMs === trade.timeMs ? nextUs : trade.timeMs * 1000;
     trade.seriesFromMs = trade.id === '1' ? clockMs : trades.at(-1)?.seriesFromMs;
+    if (trade.id === '1') this.#seriesStart = trades.length;
     if (quirk.id === undefined) ids.nextId++;
     this.timeErrorMs = Math.max(this.timeErrorMs, Math.abs(quirk.stampMs ?? 0));
     trades.push(trade);
@@ -66,7 +69,9 @@ export class ModelMarket {
     const { time, options } = this.venue;
     const { depth = Infinity, keptMs = Infinity } = this.isAccount ? {} : options;
     while (this.trades[this.#visible]?.visibleAtMs <= time.now) this.#visible++;
-    const kept = this.trades.slice(Math.max(0, this.#visible - depth), this.#visible);
+    // An id is the key of an exchange's history, so ids that start again replace all that it had.
+    const seriesStart = this.venue.isExchange && this.#visible > this.#seriesStart ? this.#seriesStart : 0;
+    const kept = this.trades.slice(Math.max(seriesStart, this.#visible - depth), this.#visible);
     return keptMs === Infinity ? kept : kept.filter(({ atMs }) => time.now - atMs < keptMs);
   }
 
@@ -107,6 +112,10 @@ export class ModelVenue {
    */
   constructor(time, random, options) {
     Object.assign(this, { time, random, options, clockLeadMs: options.clockLeadMs ?? 0 });
+  }
+
+  get isExchange() {
+    return this.options.protocol in EXCHANGES;
   }
 
   get clockMs() {

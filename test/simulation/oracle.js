@@ -23,8 +23,11 @@ function names(market, gap, trade) {
   return isInSpan && Number(trade.id) >= Number(gap.firstId) && Number(trade.id) <= Number(gap.lastId);
 }
 
-/** Fifty rows may be all that a venue keeps. Only an earlier record, or the id 1, shows that they are the first. */
-const mayHaveBeenCut = ({ trades }) => trades.length >= 50 && trades[0].id !== '1';
+/**
+ * Fifty rows may be all that a venue keeps, and an exchange that is read by id gives its history's start for any lower
+ * id. Only an earlier record, or the id 1, shows that the rows are the first.
+ */
+const mayHaveBeenCut = ({ trades, venue }) => (trades.length >= 50 || venue.isExchange) && trades[0]?.id !== '1';
 
 const precedesAllTrades = ({ trades, timeErrorMs }, gap) => !(trades[0]?.clockMs + timeErrorMs <= gap.fromMs);
 
@@ -82,6 +85,7 @@ export class Oracle {
         trade.atMs >= market.owedFromMs &&
         trade.atMs < endedAtMs &&
         trade.clockMs > gap.fromMs &&
+        (market.hasIrregularIds || !(Number(trade.id) < Number(gap.firstId))) &&
         ((isSubscribers && gap.firstId !== undefined) || trade.clockMs < gap.untilMs) &&
         !lost.some((other) => names(market, other, trade)),
     );

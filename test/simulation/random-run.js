@@ -172,6 +172,7 @@ function populate(world, layout) {
   venue.highestLeadMs = venue.clockLeadMs;
   for (const symbol of ['AAA', 'DDD'].slice(0, random.between(1, 2))) venue.add(symbol);
   if (venue.markets.length > 1 && random.between(1, 10) === 1) venue.sharedIds = { nextId: 1001 };
+  for (const market of venue.isExchange ? venue.markets : []) market.nextId = random.pick([1, 1001]);
   for (const account of settings.accounts) venue.add(account, true);
   for (const market of venue.markets) world.keepTrading(market, random.pick([0.01, 0.2, 1, 3]));
   world.isSharded = layout === 'shards';

@@ -1,8 +1,8 @@
 // A subscriber: the product's real collectors and checkpoints, on a model of its disk and of its outbox.
 import { VenueCollectors } from '../../dist/libs/capture/venue-collectors.js';
 import { childController } from '../../dist/libs/runtime/abort.js';
-import { Checkpoints } from '../../dist/services/subscriber/checkpoints.js';
 import { createAdapter } from '../../dist/libs/venues/registry.js';
+import { Checkpoints } from '../../dist/services/subscriber/checkpoints.js';
 import { resolveVenue } from '../support/config.js';
 import { ExchangeSocket } from './exchange-socket.js';
 import { EXCHANGES } from './model-exchanges.js';
@@ -16,7 +16,7 @@ const KILLED = new Error('killed');
 const nothing = () => {};
 
 export function connect(venue, ...args) {
-  return new (venue.options.protocol in EXCHANGES ? ExchangeSocket : ModelSocket)(venue, ...args);
+  return new (venue.isExchange ? ExchangeSocket : ModelSocket)(venue, ...args);
 }
 
 export function adapterOf({ protocol, consecutiveIds }) {

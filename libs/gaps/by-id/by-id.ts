@@ -88,12 +88,17 @@ export class ContinuityById {
     };
   }
 
-  /** The ids that a read must hold: each gap's missing ones and the newest, each with the record before them. */
+  /**
+   * The ids that a read must hold: each gap's missing ones and the newest, each with the record before them. An id that
+   * one read has not found may be stamped early, so the next read starts `historyLag` earlier.
+   */
   get idsToRead(): IdRange[] {
     const position = this.#position;
-    const ranges = this.holes.gapsWithHoles.flatMap(({ holes = [] }) => {
-      const [first, last] = [holes[0], holes.at(-1)];
-      return first && last ? { firstId: stepId(first.firstId, -1n), lastId: last.lastId, fromMs: first.fromMs } : [];
+    const ranges = this.holes.gapsWithHoles.flatMap((gap) => {
+      const [first, last] = [gap.holes?.[0], gap.holes?.at(-1)];
+      if (!first || !last) return [];
+      const marginMs = this.gaps.attempts.get(gap)?.reads === 0 ? 0 : this.context.historyLagMs;
+      return { firstId: stepId(first.firstId, -1n), lastId: last.lastId, fromMs: first.fromMs - marginMs };
     });
     return [...ranges, { firstId: position.id, fromMs: effectiveTime(position) }];
   }
