@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
@@ -16,6 +16,8 @@ export function readShared(path) {
   const bytes = readFileSync(join(SHARED, path));
   return (path.endsWith('.gz') ? gunzipSync(bytes) : bytes).toString();
 }
+
+export const listShared = (path) => readdirSync(join(SHARED, path), { recursive: true });
 
 export const minuteOf = (timeMs) => Math.floor(timeMs / 60_000) * 60_000;
 

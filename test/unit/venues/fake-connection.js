@@ -8,7 +8,8 @@ import { PROTOCOLS } from '../../../dist/libs/venues/registry.js';
 /**
  * `respond(request)` returns the frames that answer a request, or for an HTTP request a list of one body or one
  * `{ status, headers, text }`. A GET is given to it as `{ path, query, headers }`. The connection keeps the parsed
- * requests in `sent`, and what the session delivers in `items`.
+ * requests in `sent`, and what the session delivers in `items`. It neither waits nor retries, so a test of rate limits
+ * asks `lastHttpCall` what it makes of an answer.
  */
 export function openSession(entry, respond, protocols = PROTOCOLS) {
   const pending = new Map();
@@ -29,7 +30,8 @@ export function openSession(entry, respond, protocols = PROTOCOLS) {
         for (const frame of answer(text)) connection.receive(frame, Date.now());
         reject(new Unanswered(`${name} got no answer`));
       }),
-    async http({ url, headers, body }) {
+    async http(call) {
+      const { url, headers, body } = (connection.lastHttpCall = call);
       const { pathname: path, searchParams } = new URL(url);
       const [reply = ''] = answer(
         body?.() ?? JSON.stringify({ path, query: Object.fromEntries(searchParams), headers }),
