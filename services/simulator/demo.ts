@@ -19,5 +19,6 @@ export function demoVenueEntry(venue: SimulatedVenue): VenueEntry {
   const { protocol, url, symbols, accounts } = venue;
   const { demo } = protocolNamed(protocol);
   const { credentials } = demo.options;
-  return { name: `sim-${protocol}`, protocol, url, ...demo.settings?.(venue), symbols, credentials, accounts };
+  const login = credentials && { credentials, accounts };
+  return { name: `sim-${protocol}`, protocol, url, ...demo.settings?.(venue), symbols, ...login };
 }

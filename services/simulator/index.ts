@@ -4,8 +4,9 @@
 export { DEMO_VENUES, demoVenueEntry } from './demo.js';
 export type { Trade } from './exchange/records.js';
 export { saveSnapshots, takeSnapshots } from './exchange/snapshot.js';
+export { burst } from './market/burst.js';
 export { TradeGenerator } from './market/generator.js';
-export { longFillHistory } from './market/long-history.js';
+export { longFillHistory, longTradeHistory } from './market/long-history.js';
 export { type Market, startMarket } from './market/market.js';
 export { protocolNamed, startVenue } from './registry.js';
 export { playTape } from './tape/player.js';

@@ -16,7 +16,9 @@ export interface SimulatedProtocol<Options extends CommonOptions = CommonOptions
   /** The name as messages write it. */
   readonly title: string;
   readonly demo: DemoVenue<Options>;
-  /** The protocol's own flags of `tickwell simulate`. */
+  /** Whether `tickwell simulate` serves it only if `--protocol` names it. */
+  readonly onlyOnRequest?: boolean;
+  /** The protocol's own flags of `tickwell simulate`. Protocols that share a flag list the same object. */
   readonly flags?: readonly Flag[];
   /** Whether a public trade tells the taker's side. `tickwell up` expects a stored side only if it does. */
   readonly reportsTakerSide: boolean;
@@ -24,8 +26,8 @@ export interface SimulatedProtocol<Options extends CommonOptions = CommonOptions
   readonly numericTradeIds: boolean;
   /** Makes the ids of one symbol's generated trades. A protocol whose ids are consecutive starts at `firstId`. */
   tradeIds(firstId?: string): IdGenerator;
-  /** Makes the ids of a venue's generated orders and fills. */
-  accountIds(): AccountIds;
+  /** Makes the ids of a venue's generated orders and fills. A protocol without accounts has none. */
+  accountIds?(): AccountIds;
   /** Resolves when the venue is listening. */
   start(options: Options): Promise<SimulatedVenue>;
 }

@@ -9,6 +9,7 @@ import type { Progress, ServeOptions, VenueToServe } from '../../simulator/serve
 import { listOf, option, stopSignal } from '../command.js';
 
 const PROTOCOL_NAMES = PROTOCOLS.map(({ name }) => name);
+const DEFAULT_PROTOCOLS = PROTOCOLS.filter(({ onlyOnRequest }) => !onlyOnRequest).map(({ name }) => name);
 const HIGHEST_PORT = 65_535;
 const DEFAULT_PAUSE_MS = 5000;
 
@@ -49,9 +50,9 @@ export function addSimulateCommand(program: Command): void {
   const options = [
     option(
       '--protocol <names>',
-      'the venues to serve, with commas between',
+      `the venues to serve, with commas between: ${PROTOCOL_NAMES.join(', ')}`,
       listOf(format.choice(...PROTOCOL_NAMES)),
-    ).default(PROTOCOL_NAMES, PROTOCOL_NAMES.join()),
+    ).default(DEFAULT_PROTOCOLS, DEFAULT_PROTOCOLS.join()),
     option('--host <address>', 'the address to listen on', format.host).default('127.0.0.1'),
     option(
       '--port <ports>',
@@ -67,7 +68,7 @@ export function addSimulateCommand(program: Command): void {
     ).conflicts(['rate', 'seed', 'state']),
     option('--speed <factor>', 'how fast to play the tape, or max for as fast as clients read (default: 1)', speed),
     new Option('--original-times', "keep the tape's times rather than move them to now"),
-    ...PROTOCOLS.flatMap(({ flags = [] }) => flags.map(optionOf)),
+    ...[...new Set(PROTOCOLS.flatMap(({ flags = [] }) => flags))].map(optionOf),
     option('--history-lag <duration>', 'show a trade in history only this long after its push', format.timer),
     option('--history-limit <trades>', 'keep only so many trades of each symbol', format.integer(1, 10_000_000)),
     option('--trade-ids <kind>', `number the trades oddly: ${ID_QUIRKS.join(', ')}`, format.choice(...ID_QUIRKS)),

@@ -35,20 +35,7 @@ export class Candles {
   private readonly minutes = new TimeSeries<Candle>(MINUTES_KEPT);
 
   add(at: Timed, price: bigint, quantity: bigint): void {
-    const candle: Candle = {
-      timeMs: floorTo(at.timeMs, MINUTE_MS),
-      first: at,
-      last: at,
-      open: price,
-      high: price,
-      highAtMs: at.timeMs,
-      low: price,
-      lowAtMs: at.timeMs,
-      close: price,
-      volume: quantity,
-      quoteVolume: price * quantity,
-      trades: 1,
-    };
+    const candle = flatCandle(at, price, quantity, 1);
     const { newest } = this.minutes;
     const known = newest?.timeMs === candle.timeMs ? newest : this.minutes.find(candle);
     if (known) merge(known, candle);
@@ -64,6 +51,22 @@ export class Candles {
       const current = candles.at(-1);
       if (current?.timeMs === timeMs) merge(current, minute);
       else candles.push({ ...minute, timeMs });
+    }
+    return candles;
+  }
+
+  /** Like `between`, but an interval without trades repeats the last close. Returns the oldest `limit` at most. */
+  withIdleBetween(fromMs: number, toMs: number, intervalMs: number, limit: number): Candle[] {
+    const firstMs = Math.ceil(fromMs / intervalMs) * intervalMs;
+    const traded = this.between(firstMs, toMs, intervalMs);
+    const byTime = new Map(traded.map((candle) => [candle.timeMs, candle]));
+    let close = this.closeBefore(firstMs);
+    const candles: Candle[] = [];
+    let timeMs = close === undefined ? (traded[0]?.timeMs ?? Infinity) : firstMs;
+    for (; timeMs <= toMs && candles.length < limit; timeMs += intervalMs) {
+      const candle = byTime.get(timeMs) ?? flatCandle({ timeMs }, close ?? 0n, 0n, 0);
+      close = candle.close;
+      candles.push(candle);
     }
     return candles;
   }
@@ -85,6 +88,23 @@ export class Candles {
 
 export function toText(candle: Candle): TextCandle {
   return { ...candle, ...mapAmounts(candle, formatAmount), quoteVolume: formatProduct(candle.quoteVolume) };
+}
+
+function flatCandle(at: Timed, price: bigint, quantity: bigint, trades: number): Candle {
+  return {
+    timeMs: floorTo(at.timeMs, MINUTE_MS),
+    first: at,
+    last: at,
+    open: price,
+    high: price,
+    highAtMs: at.timeMs,
+    low: price,
+    lowAtMs: at.timeMs,
+    close: price,
+    volume: quantity,
+    quoteVolume: price * quantity,
+    trades,
+  };
 }
 
 function merge(into: Candle, other: Candle): void {

@@ -8,6 +8,8 @@ export type Side = 'buy' | 'sell';
 export interface Trade {
   readonly id: string;
   readonly timeMs: number;
+  /** Nanoseconds past `timeMs`, up to 999,999. By default they rise from trade to trade within a millisecond. */
+  readonly nanos?: number;
   readonly price: string;
   readonly quantity: string;
   /** The taker's side. If it is missing, a protocol that must send a side sends `buy`. */

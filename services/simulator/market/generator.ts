@@ -2,14 +2,10 @@ import { assetsOf } from '../exchange/instrument.js';
 import type { Side, Trade } from '../exchange/records.js';
 import { protocolNamed } from '../registry.js';
 import type { IdGenerator } from './ids.js';
+import { dollarPrice } from './prices.js';
 import type { PriceModel } from './quoter.js';
 import { Random } from './random.js';
 
-const DOLLAR_PRICES = new Map(
-  Object.entries({ BTC: 65_000, ETH: 3200, SOL: 150, LTC: 85, XRP: 0.6, ADA: 0.45, DOGE: 0.12 }).concat(
-    Object.entries({ USD: 1, USDT: 1, USDC: 1, CAD: 0.73, EUR: 1.08, GBP: 1.27, AED: 0.27, BRL: 0.18, THB: 0.03 }),
-  ),
-);
 const PRICE_DIGITS = 6;
 const MAX_PLACES = 8;
 const MEDIAN_TRADE_DOLLARS = 250;
@@ -124,10 +120,6 @@ export class TradeGenerator implements PriceModel {
   private movePrice(ticks: number): void {
     this.priceTicks = Math.max(1, this.priceTicks + ticks);
   }
-}
-
-function dollarPrice(asset: string): number {
-  return DOLLAR_PRICES.get(asset.toUpperCase()) ?? 20 + new Random(asset).below(400);
 }
 
 function clamp(value: number, low: number, high: number): number {

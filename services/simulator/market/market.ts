@@ -33,7 +33,8 @@ export function startMarket(venue: SimulatedVenue, options: MarketOptions): Mark
     throw new RangeError(`tradesPerSecond must be above zero, not ${options.tradesPerSecond}`);
   }
   const generators = new Map<string, TradeGenerator>();
-  const traders = new Traders(venue, protocolNamed(venue.protocol).accountIds(), options);
+  const accountIds = protocolNamed(venue.protocol).accountIds?.();
+  const traders = accountIds && new Traders(venue, accountIds, options);
   const quoter = venue.createQuoter?.(options);
   let stopped = false;
   let timer = setTimeout(step, 0);
@@ -74,7 +75,7 @@ export function startMarket(venue: SimulatedVenue, options: MarketOptions): Mark
     venue.trade(symbol, trades);
     for (const trade of trades) {
       onTrade?.(symbol, trade);
-      if (!stopped) traders.onPublicTrade(symbol, trade);
+      if (!stopped) traders?.onPublicTrade(symbol, trade);
     }
   }
 

@@ -30,3 +30,14 @@ export function toProduct(decimal: string): bigint {
 export function multiply(a: string, b: string): string {
   return formatProduct(toAmount(a) * toAmount(b));
 }
+
+export function placesOf(decimal: string): number {
+  const point = decimal.indexOf('.');
+  return point < 0 ? 0 : decimal.length - point - 1;
+}
+
+/** Adds zeros until the decimal has that many places. It never removes a digit. */
+export function padded(decimal: string, places: number): string {
+  const missing = places - placesOf(decimal);
+  return missing <= 0 ? decimal : `${decimal}${decimal.includes('.') ? '' : '.'}${'0'.repeat(missing)}`;
+}

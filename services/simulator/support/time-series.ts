@@ -1,13 +1,18 @@
+import type { List } from './list.js';
+
 export interface Timed {
   readonly timeMs: number;
   readonly id?: string;
 }
 
-/** Orders by time and then by id. A shorter id comes first, so that numeric ids sort as numbers. */
+/** Orders by time and then by id. */
 export function compareTimed(a: Timed, b: Timed): number {
   if (a.timeMs !== b.timeMs) return a.timeMs - b.timeMs;
-  const first = a.id ?? '';
-  const second = b.id ?? '';
+  return compareIds(a.id ?? '', b.id ?? '');
+}
+
+/** A shorter id comes first, so that numeric ids sort as numbers. */
+export function compareIds(first: string, second: string): number {
   return first.length - second.length || (first < second ? -1 : first > second ? 1 : 0);
 }
 
@@ -56,6 +61,12 @@ export class TimeSeries<T extends Timed> {
 
   last(count = Infinity): T[] {
     return this.items.slice(Math.max(this.start, this.items.length - count));
+  }
+
+  /** A view without a copy, which is valid until the next item is added. */
+  asList(): List<T> {
+    const { items, start } = this;
+    return { count: items.length - start, at: (index) => items[start + index] as T };
   }
 
   /** Both bounds are inclusive. */

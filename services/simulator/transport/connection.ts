@@ -15,6 +15,8 @@ export class Connection {
   constructor(
     /** The sockets of a venue are numbered from 1. */
     readonly number: number,
+    /** The path and query that the client connected to. */
+    readonly url: string,
     private readonly webSocket: WebSocket,
     private readonly socket: Duplex,
     private readonly maxUnreadBytes: number,
@@ -32,6 +34,23 @@ export class Connection {
     this.webSocket.on('message', (data: Buffer) => {
       if (!this.ended) listener(data.toString());
     });
+  }
+
+  /** Listens to the WebSocket protocol's own pings or pongs. A ping is answered in any case. */
+  onControl(frame: 'ping' | 'pong', listener: (payload: string) => void): void {
+    this.webSocket.on(frame, (data: Buffer) => {
+      if (!this.ended) listener(data.toString());
+    });
+  }
+
+  ping(payload: string): void {
+    this.webSocket.ping(payload);
+  }
+
+  /** Repeats the action for as long as the connection lasts. */
+  every(intervalMs: number, action: () => void): void {
+    const timer = setInterval(action, intervalMs);
+    this.onEnd(() => clearInterval(timer));
   }
 
   onEnd(listener: (reason: 'slow' | 'closed') => void): void {
@@ -63,9 +82,9 @@ export class Connection {
   }
 
   /** Ends the connection with a closing handshake. */
-  close(): void {
+  close(code = 1000, reason?: string): void {
     this.end('closed');
-    this.webSocket.close(1000);
+    this.webSocket.close(code, reason);
   }
 
   /** Ends the connection without a handshake, as a network fault would. */

@@ -108,7 +108,7 @@ export class Gateway {
     }
     this.upgrader.handleUpgrade(request, socket, head, (webSocket) => {
       const { maxUnreadBytes = DEFAULT_MAX_UNREAD_BYTES } = this.options;
-      const connection = new Connection(this.attempts.count, webSocket, socket, maxUnreadBytes);
+      const connection = new Connection(this.attempts.count, request.url ?? '/', webSocket, socket, maxUnreadBytes);
       if (outcome === 'closed') {
         connection.close();
         return;

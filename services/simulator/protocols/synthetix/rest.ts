@@ -1,12 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { asText, isObject, type JsonObject, parseObject } from '../../support/json.js';
+import { TokenBucket } from '../../support/token-bucket.js';
 import { SIGNED_ACTIONS } from './accounts.js';
 import { PUBLIC_ACTIONS } from './info.js';
 import { Rejection, type SynthetixExchange } from './messages.js';
 import type { Signatures } from './signatures.js';
-import { TokenBucket } from './token-bucket.js';
 
 const MAX_BODY_BYTES = 20 * 1024;
+const REFILL_MS = 10_000;
 const DEFAULT_IP_TOKENS = 10_000;
 const DEFAULT_ACCOUNT_TOKENS = 1000;
 
@@ -22,8 +23,8 @@ export class Rest {
     private readonly signatures: Signatures,
   ) {
     const { ipTokens = DEFAULT_IP_TOKENS, accountTokens = DEFAULT_ACCOUNT_TOKENS, accounts = [] } = exchange.options;
-    this.ipBucket = new TokenBucket(ipTokens, exchange.now);
-    this.accountBuckets = new Map(accounts.map((id) => [id, new TokenBucket(accountTokens, exchange.now)]));
+    this.ipBucket = new TokenBucket(ipTokens, REFILL_MS, exchange.now);
+    this.accountBuckets = new Map(accounts.map((id) => [id, new TokenBucket(accountTokens, REFILL_MS, exchange.now)]));
   }
 
   serve(request: IncomingMessage, response: ServerResponse): void {

@@ -1,12 +1,11 @@
-const WINDOW_MS = 10_000;
-
-/** A rate limit that refills evenly, from empty to full in ten seconds. */
+/** A rate limit that refills evenly, from empty to full in `windowMs`. */
 export class TokenBucket {
   private tokens: number;
   private filledAtMs: number;
 
   constructor(
     private readonly capacity: number,
+    private readonly windowMs: number,
     private readonly now: () => number,
   ) {
     this.tokens = capacity;
@@ -21,7 +20,7 @@ export class TokenBucket {
   take(cost: number): boolean {
     const nowMs = this.now();
     const elapsedMs = nowMs - this.filledAtMs;
-    if (elapsedMs > 0) this.tokens = Math.min(this.capacity, this.tokens + (this.capacity * elapsedMs) / WINDOW_MS);
+    if (elapsedMs > 0) this.tokens = Math.min(this.capacity, this.tokens + (this.capacity * elapsedMs) / this.windowMs);
     this.filledAtMs = nowMs;
     if (this.tokens < cost) return false;
     this.tokens -= cost;
