@@ -3,6 +3,8 @@ import { Mutex } from '../../runtime/mutex.js';
 import { LoginRefused } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
 
+type LoginContext = Pick<CaptureContext, 'config' | 'scrub'> & { readonly log: Pick<CaptureContext['log'], 'error'> };
+
 /**
  * Logs a venue's connections in, one at a time. After a refusal it never tries again, because venues lock a user out
  * after repeated failures. The connections then continue without a login, which most venues allow for public data.
@@ -13,7 +15,7 @@ export class Login {
   readonly #mutex = new Mutex();
 
   constructor(
-    private readonly context: CaptureContext,
+    private readonly context: LoginContext,
     private readonly onRefusal: () => void,
   ) {}
 
@@ -43,7 +45,7 @@ export class Login {
 
   /** Keeps the refusals across a change of configuration, unless the URL, credentials or accounts have changed. */
   inheritRefusals(previous: Login | undefined): void {
-    const loginOf = ({ config }: CaptureContext): unknown => [config.url, config.credentials, config.accounts];
+    const loginOf = ({ config }: LoginContext): unknown => [config.url, config.credentials, config.accounts];
     if (previous && isDeepStrictEqual(loginOf(previous.context), loginOf(this.context))) {
       this.#refusals = previous.#refusals;
     }

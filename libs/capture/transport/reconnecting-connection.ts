@@ -1,13 +1,12 @@
-import { SECOND_MS } from '../../market/time.js';
 import { ignore } from '../../runtime/errors.js';
-import { Backoff, repeatEvery } from '../../runtime/retry.js';
 import { Notifier, sleep, untilAborted } from '../../runtime/wait.js';
 import type { PushListener } from '../../venues/contract.js';
 import type { CaptureContext, VenueConnection } from '../context.js';
 import type { Subscription } from '../subscriptions/subscription.js';
 import { SubscriptionScheduler } from '../subscriptions/subscription-scheduler.js';
+import { keepAlive } from './keep-alive.js';
 import type { Login } from './login.js';
-import { RetryAfterError } from './socket.js';
+import { ReconnectDelay } from './reconnect-delay.js';
 
 export interface ConnectionOwner {
   readonly login: Login;
@@ -17,9 +16,6 @@ export interface ConnectionOwner {
   /** Runs on each new socket, after the login and before any subscription. */
   readonly prepare?: (connection: VenueConnection) => Promise<void>;
 }
-
-/** The backoff resets only after a socket has lasted this long, because a venue may accept and then close at once. */
-const STABLE_AFTER_MS = 5000;
 
 /** The connection loop of every protocol. It connects, logs in, subscribes and pings, and reconnects on any failure. */
 export class ReconnectingConnection {
@@ -70,7 +66,7 @@ export class ReconnectingConnection {
   async run(signal: AbortSignal): Promise<void> {
     const { config, adapter, log, metrics } = this.context;
     const { login, prepare } = this.owner;
-    const backoff = new Backoff(250, 30_000);
+    const delay = new ReconnectDelay(adapter);
     while (!signal.aborted) {
       const connection = this.#connect(signal);
       let readyAtMs = Infinity;
@@ -84,7 +80,7 @@ export class ReconnectingConnection {
         log.info({ sources: this.#subscriptions.size }, 'connected');
         await Promise.race([
           untilAborted(connection.signal),
-          this.#keepAlive(connection),
+          keepAlive(this.context, connection, this.owner.socketCount(), () => this.#needsSocket),
           new SubscriptionScheduler(this.context, connection, login, this.#subscriptions, this.#changed).run(),
         ]);
       } catch (error) {
@@ -94,9 +90,7 @@ export class ReconnectingConnection {
       if (signal.aborted) return;
       for (const subscription of this.#subscriptions) subscription.interrupt('disconnected');
       const error: unknown = connection.signal.reason;
-      if (Date.now() - readyAtMs > STABLE_AFTER_MS) backoff.reset();
-      const minWaitMs = readyAtMs === Infinity ? (adapter.pushSocket?.minRetryMs ?? 0) : 0;
-      const waitMs = Math.max(backoff.nextMs(), minWaitMs, error instanceof RetryAfterError ? error.waitMs : 0);
+      const waitMs = delay.nextMs(error, readyAtMs);
       metrics.disconnects.inc({ venue: config.name });
       log.warn({ error, retryInMs: Math.round(waitMs) }, readyAtMs === Infinity ? 'could not connect' : 'disconnected');
       await sleep(waitMs, signal).catch(ignore);
@@ -124,24 +118,5 @@ export class ReconnectingConnection {
     };
     const connection = this.context.connect(this.context, { ...listener, deliver }, signal);
     return connection;
-  }
-
-  /** A dead TCP connection raises no event, so only an unanswered ping reveals it. */
-  #keepAlive(connection: VenueConnection): Promise<void> {
-    const { pingIntervalMs, requestsPerSecond, requestTimeoutMs } = this.context.config;
-    let pingedAtMs = 0;
-    const ping = async (): Promise<void> => {
-      pingedAtMs = Date.now();
-      if (this.#needsSocket) await connection.session.ping();
-    };
-    // Pings count against the rate limit. With many sockets they are spaced out, so that they use half of it at most.
-    const perSocket =
-      this.context.adapter.pushSocket?.messagesPerSecond ?? requestsPerSecond / this.owner.socketCount();
-    const intervalMs = Math.max(pingIntervalMs, (2 * SECOND_MS) / perSocket);
-    return repeatEvery(intervalMs, connection.signal, ping, (error) => {
-      // On a busy socket the pong can be queued behind data. Any recent frame shows that the socket still works.
-      const isSilent = connection.lastFrameAtMs < Math.max(pingedAtMs, Date.now() - requestTimeoutMs / 2);
-      if (isSilent) connection.close(error as Error);
-    });
   }
 }
