@@ -11,6 +11,11 @@ import { ERROR, type FailureReply, type Frame, REQUEST, type Requests } from './
 /** JSON text that remembers its type, so that the compiler checks a payload against the name of its call. */
 type Json<Payload> = string & { readonly type?: Payload };
 
+interface Reply {
+  readonly frame: Frame;
+  readonly receivedAtMs: number;
+}
+
 const ALREADY_SUBSCRIBED = '909';
 const NOT_AUTHORIZED = '20';
 /** The codes for "server error" and "operation in process". */
@@ -54,11 +59,15 @@ export class Caller {
 
   constructor(private readonly connection: Connection) {}
 
+  onReply(frame: Frame, receivedAtMs: number): void {
+    this.connection.handleReply(String(frame.i), { frame, receivedAtMs } satisfies Reply);
+  }
+
   /** `read` is called with the reply's parsed payload as it arrives, before the next frame is handled. */
   call<Name extends keyof Requests, Result>(
     name: Name,
     payload: Json<Requests[NoInfer<Name>]>,
-    read: (reply: unknown) => Result,
+    read: (reply: unknown, receivedAtMs: number) => Result,
   ): Promise<Result> {
     // The vendor recommends even sequence numbers.
     const i = (this.#sequence += 2);
@@ -67,7 +76,10 @@ export class Caller {
         name,
         key: String(i),
         text: JSON.stringify({ m: REQUEST, i, n: name, o: payload } satisfies Frame),
-        read: (frame) => ({ result: read(payloadOf(name, frame as Frame)) }),
+        read: (reply) => {
+          const { frame, receivedAtMs } = reply as Reply;
+          return { result: read(payloadOf(name, frame), receivedAtMs) };
+        },
         urgent: name === 'Ping',
       })
       .then(({ result }) => result);

@@ -49,7 +49,7 @@ export class AlphaPointSession implements Session {
     if (trades) return this.connection.deliver(trades);
     const frame = parseFrame(text);
     // The gateway numbers events with a counter of its own, so an event's `i` can equal that of a pending request.
-    if (frame.m === REPLY || frame.m === ERROR) this.connection.handleReply(String(frame.i), frame);
+    if (frame.m === REPLY || frame.m === ERROR) this.#caller.onReply(frame, nowMs);
     else if (frame.m === EVENT) this.#onEvent(frame, nowMs);
   }
 

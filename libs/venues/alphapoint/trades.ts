@@ -105,8 +105,8 @@ export class Trades implements FeedCalls {
   async #subscribeWithSnapshot(instrumentId: string, count: number): Promise<Item[]> {
     const request = this.#request(instrumentId);
     const subscribe = (): Promise<Item[]> =>
-      this.caller.call('SubscribeTrades', toJson({ ...request, IncludeLastCount: count }), (reply) => {
-        const items = this.decode(listOf('SubscribeTrades', reply), 'backfill', Date.now());
+      this.caller.call('SubscribeTrades', toJson({ ...request, IncludeLastCount: count }), (reply, nowMs) => {
+        const items = this.decode(listOf('SubscribeTrades', reply), 'backfill', nowMs);
         this.#subscribed.add(instrumentId);
         this.connection.deliver(items, true);
         return items;
