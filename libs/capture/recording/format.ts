@@ -6,6 +6,7 @@ export const FORMAT_VERSION = 1;
 
 const text = Type.String();
 const count = Type.Integer({ minimum: 0 });
+const timeMs = Type.Integer({ minimum: 0, maximum: Date.UTC(10_000, 0) });
 const headers = Type.Record(text, text);
 /** Marks a frame of a login, of which only the shape is kept. */
 const login = Type.Optional(Type.Boolean());
@@ -13,13 +14,15 @@ const login = Type.Optional(Type.Boolean());
 /** The first line. `venue` holds the venue's settings, without the private ones. */
 export const StartSchema = Type.Object({
   event: Type.Literal('start'),
-  atMs: count,
+  atMs: timeMs,
   format: count,
   venue: Type.Object({ name: text, protocol: text, symbols: Type.Union([Type.Literal('*'), Type.Array(text)]) }),
 });
-export type Start = Static<typeof StartSchema>;
 
-/** The fields of every other line, by its `event`. Each also has `atMs`, and the number of its `connection`. */
+/** What every other line has. */
+export const PlaceSchema = Type.Object({ event: text, atMs: timeMs, connection: count });
+
+/** A line's other fields, by its `event`. */
 export const EVENT_SCHEMAS = {
   /** Tickwell called the protocol's session. A replay makes the same call, so that the session expects the reply. */
   call: Type.Object({

@@ -68,8 +68,8 @@ export class Recorder {
 
   #write(line: object): void {
     if (this.#descriptor === undefined || this.failed.aborted) return;
-    // JSON.stringify leaves these as they are, but a terminal obeys some, and an editor takes others for line ends.
-    const json = JSON.stringify(line).replace(/[\u007f-\u009f\u2028-\u202e\ufeff]/g, escapeCharacter);
+    // Plain ASCII is safe in a terminal, and stays the same in whichever code page an editor saves it.
+    const json = JSON.stringify(line).replace(/[^ -~]/g, escapeCharacter);
     try {
       writeFileSync(this.#descriptor, `${json}\n`);
     } catch (error) {

@@ -23,6 +23,12 @@ export function readTextFile(path: string): string {
   return text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
 }
 
+/** Says why a file cannot be read, in words that follow its name. */
+export function describeReadFailure(error: unknown): string {
+  const { code = 'unknown error' } = error as NodeJS.ErrnoException;
+  return READ_FAILURES[code] ?? `cannot be read (${code})`;
+}
+
 /** Counts the bytes as it reads them, because the path may be a pipe, whose size is not known beforehand. */
 function readAtMost(path: string, limitBytes: number): Buffer {
   const buffer = Buffer.allocUnsafe(limitBytes);
@@ -35,15 +41,14 @@ function readAtMost(path: string, limitBytes: number): Buffer {
     }
     return buffer.subarray(0, length);
   } catch (error) {
-    const { code = 'unknown error' } = error as NodeJS.ErrnoException;
-    throw new Invalid(READ_FAILURES[code] ?? `cannot be read (${code})`);
+    throw new Invalid(describeReadFailure(error));
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
 /** As YAML specifies, UTF-16 shows in a byte-order mark, or else in the zero byte of the first ASCII character. */
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return 'utf-8';

@@ -19,7 +19,7 @@ function namesInAnyCase(raw: RawValue): readonly string[] {
   return [...new Map(names.map((name) => [name.toUpperCase(), name])).values()];
 }
 
-function symbols(raw: RawValue): '*' | readonly string[] {
+export function symbols(raw: RawValue): '*' | readonly string[] {
   const names = namesInAnyCase(raw);
   if (!names.some((name) => name.includes('*'))) return names;
   if (names.join() !== '*') throw new Invalid('must be either "*" alone or a list of whole names');

@@ -8,26 +8,29 @@ import { RateLimit } from '../../../dist/libs/capture/transport/rate-limit.js';
 import { SocketConnection } from '../../../dist/libs/capture/transport/socket-connection.js';
 import { createAdapter } from '../../../dist/libs/venues/registry.js';
 import { resolveVenue } from '../../support/config.js';
-import { ALPHAPOINT_KEY, scratchDirectory, venueFor } from '../simulator/clients.js';
+import { ALPHAPOINT_KEY, fill, NOON, scratchDirectory, venueFor } from '../simulator/clients.js';
+import { readAll } from '../venues/helpers.js';
 
 const FI_USER = { username: 'jdoe', password: 'pä/ss"w<rd' };
 const configOf = (entry) =>
   resolveVenue({ name: 'v', protocol: 'alphapoint', url: 'ws://127.0.0.1:1', symbols: '*', ...entry });
+
+const lastMinute = () => ({ span: { fromMs: Date.now() - 60_000, untilMs: Date.now() }, expectedRows: 10 });
 
 function redactorOf(entry) {
   const config = configOf(entry);
   return new Redactor(config, createAdapter(config));
 }
 
-/** Logs in and lists the instruments, and gives the recording's text and lines. */
-async function record(t, venue, entry) {
+/** Logs in, does the work, and gives the recording's text and lines. */
+async function record(t, venue, entry, work = (session) => session.instruments()) {
   const file = join(scratchDirectory(t), 'recording.jsonl');
   const config = configOf({ protocol: venue.protocol, url: venue.url, requestTimeout: '1m', ...entry });
   const recorder = new Recorder(file, config);
   const endpoint = { config, adapter: createAdapter(config), rateLimit: new RateLimit(1000), recorder };
   const connection = new SocketConnection(endpoint, { deliver() {} });
-  await connection.session.login();
-  await connection.session.instruments();
+  await connection.session.login?.();
+  await work(connection.session);
   connection.close(new Error('done'));
   recorder.close();
   const text = readFileSync(file, 'utf8');
@@ -70,6 +73,25 @@ describe('a recording', () => {
       ['POST', `${venue.restUrl}/info`, '{"params":{"action":"getMarkets"}}', request.id, 200],
     );
     assert.equal(JSON.parse(response.text).response[0].symbol, 'BTC-USDT');
+  });
+
+  test("has Synthetix's signed read without the signature, the wallet or the account", async (t) => {
+    const login = { credentials: { privateKey: `0x${'5ec2e7'.repeat(10)}abcd` }, accounts: ['1867542890123456789'] };
+    const venue = await venueFor(t, { protocol: 'synthetix', symbols: ['BTC-USDT'], ...login });
+    venue.fill(login.accounts[0], [fill(1, Date.now() - NOON, { symbol: 'BTC-USDT' })]);
+    const read = ({ feeds }) => readAll(feeds.fills.history(login.accounts[0], lastMinute()));
+    const { text } = await record(t, venue, { restUrl: venue.restUrl, ...login }, read);
+    assert.match(text, /getTrades[^]*19069.31/);
+    assert.doesNotMatch(text, /5ec2e7|0x[\da-f]{40}|1867542890123456789/i);
+  });
+
+  test("has the name of Binance's key header, and not the key", async (t) => {
+    const credentials = { apiKey: 'key-of-the-test' };
+    const venue = await venueFor(t, { protocol: 'binance', symbols: ['BTCUSD'], credentials });
+    const read = ({ feeds }) => readAll(feeds.ticks.history('BTCUSD', lastMinute()));
+    const { text, lines } = await record(t, venue, { restUrl: venue.restUrl, credentials }, read);
+    assert.deepEqual(lines.find(({ name }) => name === 'historicalTrades').headers, { 'x-mbx-apikey': '[redacted]' });
+    assert.doesNotMatch(text, /of-the-test/);
   });
 
   test('never replaces a file, and says why it cannot write one', (t) => {
