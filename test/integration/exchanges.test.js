@@ -109,6 +109,16 @@ scenario('"*" leaves out a delisted product', async (name) => {
   };
 });
 
+scenario('a listed product whose refusal closes the socket does not stop the others', async (name) => {
+  const market = await addMarket(name, 'coinbase', { unknownProduct: 'closes' }, { symbols: '*' });
+  market.venue.intercept('products', ({ reply }) => reply([{ id: market.symbol }, { id: 'GONE-USD' }]));
+  return async () => {
+    await afterFirstTrades(market);
+    await subscriptions(subscriber, name, 1, 'refused');
+    assert.equal(market.venue.connectionCount, 2);
+  };
+});
+
 scenario('"*" waits for a pair in BREAK, misses none of its trades, and keeps one that pauses', async (name) => {
   const listings = { BTCUSDT: { status: 'TRADING' }, SOLUSDT: { status: 'BREAK' } };
   const options = { symbols: Object.keys(listings), listings };

@@ -12,9 +12,12 @@ export const coinbase: Protocol<ExchangeConfig> = {
     requestsPerSecond: '8',
   }),
   resolve: (venue, checks) => checkExchange(venue, checks, /\.sandbox\.exchange\.coinbase\.com$/),
-  createAdapter: (config) => ({
-    ...publicTradesAdapter(config, decodeTrade),
-    pushSocket: { messagesPerSecond: 5 },
-    open: (connection) => new CoinbaseSession(config, connection),
-  }),
+  createAdapter(config) {
+    const refusals = new Map<string, Error>();
+    return {
+      ...publicTradesAdapter(config, decodeTrade),
+      pushSocket: { messagesPerSecond: 5 },
+      open: (connection) => new CoinbaseSession(config, connection, refusals),
+    };
+  },
 };

@@ -2,6 +2,7 @@ import { isNumericId } from '../../gaps/position.js';
 import type { VenueBar } from '../../market/records/trades.js';
 import { isoTime, minuteOf, type TimeRange } from '../../market/time.js';
 import type { Connection, HistoryPage, HistoryQuery, Instrument, OnUnread, Session } from '../contract.js';
+import { Refused } from '../contract.js';
 import { fieldsOf, parseFrame, textOf } from '../json.js';
 import { readableRows } from '../malformed.js';
 import { type ExchangeConfig, historyContext } from '../public-trades.js';
@@ -24,8 +25,9 @@ export class CoinbaseSession implements Session {
   constructor(
     private readonly config: ExchangeConfig,
     private readonly connection: Connection,
+    private readonly refusals: Map<string, Error>,
   ) {
-    this.#subscriptions = new Subscriptions(connection);
+    this.#subscriptions = new Subscriptions(connection, refusals);
     this.feeds = { ticks: { ...this.#subscriptions.calls, readsById: true, history: this.#history.bind(this) } };
   }
 
@@ -45,8 +47,14 @@ export class CoinbaseSession implements Session {
     return this.connection.ping();
   }
 
+  /** With each new list, a product that was refused gets another chance, unless it is delisted. */
   async instruments(): Promise<Instrument[]> {
-    return (await this.#list('products')).flatMap(decodeInstrument);
+    const instruments = (await this.#list('products')).flatMap(decodeInstrument);
+    this.refusals.clear();
+    for (const { handle, status } of instruments) {
+      if (status === 'delisted') this.refusals.set(handle, new Refused('the venue has delisted it'));
+    }
+    return instruments;
   }
 
   candles(instrument: Instrument, span: TimeRange, onUnread?: OnUnread): AsyncIterable<VenueBar[]> {

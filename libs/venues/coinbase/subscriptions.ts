@@ -15,7 +15,14 @@ export class Subscriptions {
   readonly calls = new SubscriptionBatcher(PRODUCTS_PER_REQUEST, this.#send.bind(this)).calls;
   #products = new Set<unknown>();
 
-  constructor(private readonly connection: Connection) {}
+  /**
+   * @param refusals The products that are not to be asked for, and why. The venue's sessions share them, because a
+   *   refusal may close the socket, and would then close every new one.
+   */
+  constructor(
+    private readonly connection: Connection,
+    private readonly refusals: Map<string, Error>,
+  ) {}
 
   receive(reply: Unchecked<Reply>): void {
     if (reply.type === 'subscriptions') {
@@ -25,7 +32,10 @@ export class Subscriptions {
     this.connection.handleReply('subscriptions', reply);
   }
 
-  async #send(action: SubscriptionAction, products: string[]): Promise<Map<string, Error>> {
+  async #send(action: SubscriptionAction, wanted: string[]): Promise<Map<string, Error>> {
+    const errors = new Map(this.refusals);
+    const products = wanted.filter((id) => !errors.has(id));
+    if (products.length === 0) return errors;
     const unsettled = (): string[] => products.filter((id) => this.#products.has(id) !== (action === 'subscribe'));
     const read = (reply: unknown): true | undefined => {
       const { type, message, reason } = fieldsOf<Reply>(reply);
@@ -34,16 +44,18 @@ export class Subscriptions {
       // An earlier request may have earned one error for each of its bad products.
       const product = /: (\S+-\S+) is /.exec(words)?.[1];
       if (product !== undefined && !products.includes(product)) return undefined;
-      throw new Refused(`${action} failed: ${words}`, { mayBeTransient: product === undefined });
+      const refusal = new Refused(`${action} failed: ${words}`, { mayBeTransient: product === undefined });
+      if (product !== undefined) this.refusals.set(product, refusal);
+      throw refusal;
     };
     const text = JSON.stringify({ type: action, product_ids: products, channels: CHANNELS });
     try {
       await this.connection.request({ name: action, key: 'subscriptions', text, read });
-      return new Map();
     } catch (error) {
       // A product that the venue silently leaves out must not fail the others.
-      if (error instanceof Unanswered && action === 'subscribe') return new Map(unsettled().map((id) => [id, error]));
-      throw error;
+      if (!(error instanceof Unanswered) || action !== 'subscribe') throw error;
+      for (const id of unsettled()) errors.set(id, error);
     }
+    return errors;
   }
 }

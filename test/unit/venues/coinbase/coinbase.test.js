@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { openSession } from '../fake-connection.js';
 import { candlesOf } from '../helpers.js';
-import { answer, entry, instrument, pushes, refuse, subscribed } from './samples.js';
+import { answer, entry, instrument, nameOf, pushes, refuse, subscribed } from './samples.js';
 
 const START_MS = Date.UTC(2026, 0, 1);
 const open = (respond = answer) => openSession({ protocol: 'coinbase', ...entry }, respond);
@@ -86,4 +86,17 @@ test("a candle's volume loses its floating-point noise, but not digits that are 
   };
   const volumes = await Promise.all(['14.697000000000001', '14.696999999999997', '14.6971', '1e-3'].map(volumeOf));
   assert.deepEqual(volumes, ['14.697', '14.697', '14.6971', '0.001']);
+});
+
+test('a refused product is not asked for until the next list, and a delisted one never', async () => {
+  const list = JSON.stringify([{ id: 'BAD-USD' }, { id: 'OLD-USD', status: 'delisted' }]);
+  const { adapter, session, connection } = open((request) => (request.path ? [list] : errorsOf(request)));
+  await session.instruments();
+  await assert.rejects(session.feeds.ticks.subscribe('OLD-USD'), /delisted/);
+  const refused = ({ feeds }) => assert.rejects(feeds.ticks.subscribe('BAD-USD'), /not a valid product/);
+  await refused(session);
+  await refused(adapter.open(connection));
+  await session.instruments();
+  await refused(session);
+  assert.deepEqual(connection.sent.map(nameOf), ['products', 'subscribe', 'products', 'subscribe']);
 });
