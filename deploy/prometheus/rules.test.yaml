@@ -51,7 +51,7 @@ tests:
       - expr: *firing
         eval_time: 3m
         exp_samples:
-          - { labels: '{alertname="TickwellSubscriberDown", job="tickwell-subscriber"}', value: 1 }
+          - { labels: '{alertname="TickwellSubscriberDown"}', value: 1 }
 
   - name: TickwellSubscriberDown fires when one shard of two is gone
     interval: 1m
@@ -92,19 +92,87 @@ tests:
       - expr: *firing
         eval_time: 5m
         exp_samples:
-          - { labels: '{alertname="TickwellSinkDown", job="tickwell-sink"}', value: 1 }
+          - { labels: '{alertname="TickwellSinkDown"}', value: 1 }
 
   - name: TickwellSinkDown fires for one installation of two
     interval: 1m
     input_series:
       - *subscriber
       - *sink
+      - { series: 'up{job="tickwell-subscriber", namespace="test"}', values: 1x9 }
       - { series: 'up{job="tickwell-sink", namespace="test"}', values: 0x9 }
     promql_expr_test:
       - expr: *firing
         eval_time: 5m
         exp_samples:
           - { labels: '{alertname="TickwellSinkDown", namespace="test"}', value: 1 }
+
+  - name: TickwellSinkDown fires when every target of one installation is gone, and another lives
+    interval: 1m
+    input_series:
+      - { series: 'up{job="tickwell-subscriber", namespace="staging"}', values: 1x240 }
+      - { series: 'up{job="tickwell-sink", namespace="staging"}', values: 1x240 }
+      - { series: 'up{job="tickwell-subscriber", namespace="prod"}', values: 1x9 stale }
+      - { series: 'up{job="tickwell-sink", namespace="prod"}', values: 1x9 stale }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 12m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - { labels: '{alertname="TickwellSubscriberDown", namespace="prod"}', value: 1 }
+          - { labels: '{alertname="TickwellSinkDown", namespace="prod"}', value: 1 }
+      - expr: *firing
+        eval_time: 4h
+        exp_samples:
+          - { labels: '{alertname="TickwellSubscriberDown", namespace="prod"}', value: 1 }
+          - { labels: '{alertname="TickwellSinkDown", namespace="prod"}', value: 1 }
+
+  - name: TickwellSinkDown fires for a declared installation that was never scraped
+    interval: 1m
+    input_series:
+      - { series: 'up{job="tickwell-subscriber", namespace="staging"}', values: 1x9 }
+      - { series: 'up{job="tickwell-sink", namespace="staging"}', values: 1x9 }
+      - { series: 'namespace:tickwell_declared:info{namespace="prod"}', values: 1x9 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - { labels: '{alertname="TickwellSubscriberDown", namespace="prod"}', value: 1 }
+          - { labels: '{alertname="TickwellSinkDown", namespace="prod"}', value: 1 }
+
+  - name: TickwellSinkDown fires for an installation that never had a sink, while another has one
+    interval: 1m
+    input_series:
+      - { series: 'up{job="tickwell-subscriber", namespace="staging"}', values: 1x9 }
+      - { series: 'up{job="tickwell-sink", namespace="staging"}', values: 1x9 }
+      - { series: 'up{job="tickwell-subscriber", namespace="prod"}', values: 1x9 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - { labels: '{alertname="TickwellSinkDown", namespace="prod"}', value: 1 }
+
+  - name: TickwellSinkDown fires when nothing at all is scraped
+    interval: 1m
+    input_series: []
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 5m
+        exp_samples:
+          - { labels: '{alertname="TickwellSubscriberDown"}', value: 1 }
+          - { labels: '{alertname="TickwellSinkDown"}', value: 1 }
+
+  - name: TickwellSinkDown is quiet a day after an installation was removed
+    interval: 1m
+    input_series:
+      - { series: 'up{job="tickwell-subscriber", namespace="prod"}', values: 1x1500 }
+      - { series: 'up{job="tickwell-sink", namespace="prod"}', values: 1x1500 }
+      - { series: 'up{job="tickwell-subscriber", namespace="staging"}', values: 1 stale }
+      - { series: 'up{job="tickwell-sink", namespace="staging"}', values: 1 stale }
+      - { series: 'tickwell_sink_lag_seconds{namespace="staging", topic="ticks"}', values: 0 stale }
+      - { series: 'tickwell_kafka_topic_retention_seconds{namespace="staging", topic="ticks"}', values: 3600 stale }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 1445m, exp_samples: [] }
 
   - name: TickwellSinkDown is quiet in a deploy
     interval: 1m
@@ -934,6 +1002,103 @@ tests:
       - *sink
       - { series: 'tickwell_sink_lag_messages{instance="a", topic="ticks"}', values: 60000x90 }
       - { series: 'tickwell_sink_lag_messages{instance="b", topic="ticks"}', values: 60000x90 }
+    promql_expr_test:
+      - *never
+
+  - name: TickwellSinkBehind fires when three messages are stuck, whatever a starting sink reports
+    interval: 1m
+    input_series:
+      - *subscriber
+      - *sink
+      - { series: 'tickwell_sink_lag_messages{instance="a", topic="fills"}', values: 3x40 }
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0+60x39 0x9 }
+      - { series: 'tickwell_sink_lag_seconds{instance="b", topic="fills"}', values: NaN NaN stale }
+      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: 604800x60 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 25m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 26m
+        exp_samples:
+          - { labels: '{alertname="TickwellSinkBehind", topic="fills"}', value: 1 }
+      - { expr: *firing, eval_time: 40m, exp_samples: [] }
+
+  - name: TickwellSinkBehind is quiet while the backlog of an outage is worked off
+    interval: 1m
+    input_series:
+      - *subscriber
+      - *sink
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0x4 3600-400x8 0x90 }
+    promql_expr_test:
+      - *never
+
+  - name: TickwellRetentionRunningOut fires at half of the retention
+    interval: 1m
+    input_series:
+      - *subscriber
+      - *sink
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0+60x79 0x9 }
+      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: 7200x90 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 65m
+        exp_samples:
+          - { labels: '{alertname="TickwellSinkBehind", topic="fills"}', value: 1 }
+      - expr: *firing
+        eval_time: 66m
+        exp_samples:
+          - { labels: '{alertname="TickwellSinkBehind", topic="fills"}', value: 1 }
+          - { labels: '{alertname="TickwellRetentionRunningOut", topic="fills"}', value: 1 }
+      - { expr: *firing, eval_time: 80m, exp_samples: [] }
+
+  - name: TickwellRetentionRunningOut fires although no sink is left to measure the lag
+    interval: 1m
+    input_series:
+      - *subscriber
+      - { series: 'up{job="tickwell-sink", instance="a"}', values: 1x9 0x90 }
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0x9 stale }
+      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: 7200x9 stale }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 74m
+        exp_samples:
+          - { labels: '{alertname="TickwellSinkDown"}', value: 1 }
+      - expr: *firing
+        eval_time: 75m
+        exp_samples:
+          - { labels: '{alertname="TickwellSinkDown"}', value: 1 }
+          - { labels: '{alertname="TickwellRetentionRunningOut", topic="fills"}', value: 1 }
+
+  - name: TickwellRetentionRunningOut fires while the sinks cannot measure the lag
+    interval: 1m
+    input_series:
+      - *subscriber
+      - *sink
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0x9 NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN stale }
+      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: 600x30 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 19m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{alertname="TickwellRetentionRunningOut", topic="fills"}', value: 1 }
+
+  - name: TickwellRetentionRunningOut is quiet for a topic that is kept for ever
+    interval: 1m
+    input_series:
+      - *subscriber
+      - *sink
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 800x9 }
+      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf }
+    promql_expr_test:
+      - *never
+
+  - name: TickwellRetentionRunningOut is quiet for a topic without messages
+    interval: 1m
+    input_series:
+      - *subscriber
+      - *sink
+      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0x90 }
+      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: 600x90 }
     promql_expr_test:
       - *never
 

@@ -3,11 +3,19 @@
 groups:
   - name: tickwell-services
     rules:
+      # The installations that should be running: those that had a target in the last day, and those that are declared.
+      # Without this memory, an installation whose targets are all gone would leave no series to alert on.
+      - record: namespace:tickwell_installations:group
+        expr: |
+          group by (namespace) (
+            max_over_time(up{job=~"tickwell-subscriber|tickwell-sink"}[1d]) or namespace:tickwell_declared:info
+          )
+
       - alert: TickwellSubscriberDown
         expr: |
           count by (namespace) (count by (namespace, shard) (tickwell_shards)) < max by (namespace) (tickwell_shards)
-          or max by (namespace) (up{job="tickwell-subscriber"}) == 0
-          or absent(up{job="tickwell-subscriber"})
+          or (namespace:tickwell_installations:group unless on (namespace) up{job="tickwell-subscriber"} == 1)
+          or absent(namespace:tickwell_installations:group)
         for: 3m
         labels:
           severity: critical
@@ -18,8 +26,8 @@ groups:
 
       - alert: TickwellSinkDown
         expr: |
-          max by (namespace) (up{job="tickwell-sink"}) == 0
-          or absent(up{job="tickwell-sink"})
+          (namespace:tickwell_installations:group unless on (namespace) up{job="tickwell-sink"} == 1)
+          or absent(namespace:tickwell_installations:group)
         for: 5m
         labels:
           severity: critical
@@ -298,6 +306,45 @@ groups:
           summary: The sinks are behind.
           description: Over 100,000 messages of {{ $labels.topic }} have been waiting for 10 minutes.
           runbook_url: docs/alerts.md#tickwellconsumerlag
+
+      # A topic with little traffic can be stuck for days below TickwellConsumerLag's count of messages.
+      - alert: TickwellSinkBehind
+        expr: max by (namespace, topic) (tickwell_sink_lag_seconds > 900)
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Messages have waited long to be stored.
+          description: The oldest message of {{ $labels.topic }} that is not stored is {{ $value | humanizeDuration }} old.
+          runbook_url: docs/alerts.md#tickwellsinkbehind
+
+      # Only sinks measure these two, so the last values stand while none does. The lag then grows with the clock.
+      - record: namespace_topic:tickwell_waiting_since_seconds:min
+        expr: |
+          min by (namespace, topic) (time() - (tickwell_sink_lag_seconds >= 0))
+          or (last_over_time(namespace_topic:tickwell_waiting_since_seconds:min[1d])
+            and on (namespace) namespace:tickwell_installations:group)
+
+      - record: namespace_topic:tickwell_retention_seconds:min
+        expr: |
+          min by (namespace, topic) (tickwell_kafka_topic_retention_seconds >= 0)
+          or (last_over_time(namespace_topic:tickwell_retention_seconds:min[1d])
+            and on (namespace) namespace:tickwell_installations:group)
+
+      - record: namespace_topic:tickwell_retention_used:ratio
+        expr: |
+          (time() - namespace_topic:tickwell_waiting_since_seconds:min) / namespace_topic:tickwell_retention_seconds:min
+
+      - alert: TickwellRetentionRunningOut
+        expr: namespace_topic:tickwell_retention_used:ratio > 0.5
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Kafka will remove messages that are not stored.
+          description: >-
+            Messages of {{ $labels.topic }} have waited for {{ $value | humanizePercentage }} of the topic's retention.
+          runbook_url: docs/alerts.md#tickwellretentionrunningout
 
       - alert: TickwellOffsetsSkipped
         expr: |

@@ -1,10 +1,10 @@
-import type { Broker, Cluster } from 'kafkajs';
+import type { Broker, Cluster, KafkaMessage } from 'kafkajs';
 import type { KafkaConfig } from '../config/types.js';
 import { ignore } from '../runtime/errors.js';
 import type { Logger } from '../telemetry/logger.js';
 import { createClient } from './client.js';
-import { explain, leaderlessError } from './errors.js';
-import { createCluster, keepErrorCodes } from './kafkajs-patches/cluster-hooks.js';
+import { explain, leaderlessError, topicErrorOf } from './errors.js';
+import { createCluster, type FetchResponse, keepErrorCodes } from './kafkajs-patches/cluster-hooks.js';
 import { patchMetadata } from './kafkajs-patches/metadata.js';
 import { hasLeader, topicState } from './topic-state.js';
 import { type AnyTopic, topicName } from './topics.js';
@@ -102,4 +102,21 @@ export async function listOffsets(
     { topic, partitions: partitions.map((partition) => ({ partition })), fromBeginning: end === 'earliest' },
   ]);
   return new Map(found?.partitions.map(({ partition, offset }) => [partition, Number(offset)]));
+}
+
+/** One fetch of a partition's messages, from an offset on. */
+export async function fetchFrom(
+  cluster: Cluster,
+  { topic, partition, offset }: { topic: string; partition: number; offset: number },
+  maxBytes: number,
+): Promise<KafkaMessage[]> {
+  const broker = await leaderOf(cluster, topic, partition);
+  const { responses } = (await broker.fetch({
+    maxWaitTime: 100,
+    maxBytes,
+    topics: [{ topic, partitions: [{ partition, fetchOffset: String(offset), maxBytes }] }],
+  })) as FetchResponse;
+  const { errorCode = 0, messages = [] } = responses[0]?.partitions[0] ?? {};
+  if (errorCode !== 0) throw topicErrorOf(topic, errorCode);
+  return messages.filter((message) => Number(message.offset) >= offset);
 }

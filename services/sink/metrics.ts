@@ -10,6 +10,11 @@ export class SinkMetrics extends Metrics {
   readonly repeats: Counter = this.counter('sink_repeats_total', 'Ticks dropped as repeats of a stored trade.');
   readonly deadLetters: Counter = this.counter('dead_letters_total', 'Dead letters stored.', ['stage']);
   readonly lag: Gauge = this.gauge('sink_lag_messages', 'Messages that the group has not committed.', ['topic']);
+  readonly lagAge: Gauge = this.gauge(
+    'sink_lag_seconds',
+    'The age of the oldest message that the group has not committed.',
+    ['topic'],
+  );
   readonly skippedOffsets: Counter = this.counter(
     'sink_skipped_offsets_total',
     'Messages that Kafka removed before the group read them.',
@@ -54,6 +59,7 @@ export class SinkMetrics extends Metrics {
     }
     for (const topic of SINK_TOPICS) {
       this.lag.set({ topic }, 0);
+      this.lagAge.set({ topic }, NaN);
       this.skippedOffsets.inc({ topic }, 0);
     }
     for (const stage of ['decode', 'validate', 'store']) this.deadLetters.inc({ stage }, 0);

@@ -15,7 +15,7 @@ import { LossMonitor } from './losses/loss-monitor.js';
 import type { SinkMetrics } from './metrics.js';
 import { MappingMonitor } from './monitors/mapping-monitor.js';
 import { OffsetMonitor } from './monitors/offset-monitor.js';
-import { ReplicaMonitor } from './monitors/replica-monitor.js';
+import { TopicMonitor } from './monitors/topic-monitor.js';
 import { WalMonitor } from './monitors/wal-monitor.js';
 import type { RecordWriter } from './pipeline/record-writer.js';
 import { TopicPipeline } from './pipeline/topic-pipeline.js';
@@ -47,6 +47,7 @@ export class Sink implements Service {
   readonly #wal: WalMonitor;
   readonly #losses: LossMonitor;
   readonly #backgroundTasks: readonly { run(): Promise<void> }[];
+  readonly #kafkaMonitors: readonly { run(): Promise<void> }[];
   #hasTables = false;
 
   constructor(options: ServiceOptions) {
@@ -102,8 +103,8 @@ export class Sink implements Service {
     this.#schema = new SchemaUpdater(context);
     this.#wal = new WalMonitor(context);
     this.#losses = new LossMonitor(context, deadLetters, this.#reader);
-    const monitors = [new MappingMonitor(context), offsets, new ReplicaMonitor(context)];
-    this.#backgroundTasks = [this.#bars, gaps, venueBars, new Compressor(context), ...monitors];
+    this.#kafkaMonitors = [offsets, new TopicMonitor(context)];
+    this.#backgroundTasks = [this.#bars, gaps, venueBars, new Compressor(context), new MappingMonitor(context)];
 
     reportBlockedTopics(metrics, () => [...this.#reader.blockedTopics, ...publishers.blockedTopics]);
     metrics.gauge('sink_in_group', 'Whether the sink is a member of its consumer group.', [], (gauge) =>
@@ -128,11 +129,14 @@ export class Sink implements Service {
   async run(stop: AbortSignal): Promise<void> {
     const { config, database, log, signal, onQuestDbFailure } = this.#context;
     try {
+      // These do not wait for QuestDB, because the backlog matters most while QuestDB is away.
+      const monitoring = this.#kafkaMonitors.map((monitor) => monitor.run());
       await this.#prepareTables(stop);
       const writing = Promise.all(this.#pipelines.map((pipeline) => pipeline.run(this.#reader, this.#losses)));
       const reading = this.#reader.run(signal);
       const tableCheckMs = Math.min(config.sink.auditIntervalMs, MAX_TABLE_CHECK_INTERVAL_MS);
       const background = Promise.all([
+        ...monitoring,
         ...this.#backgroundTasks.map((task) => task.run()),
         repeatEvery(tableCheckMs, signal, () => this.#schema.update(), onQuestDbFailure),
         repeatEvery(tableCheckMs, signal, () => this.#wal.check(), onQuestDbFailure),

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Pipeline } from '../support/pipeline.js';
@@ -22,6 +23,31 @@ test('promtool accepts the configuration and the rules', async () => {
 
 test("promtool passes the rules' cases", async () => {
   assert.match(await runTool('promtool', ['test', 'rules', deployFile('prometheus/rules.test.yaml')]), /SUCCESS/);
+});
+
+test('every case gives the same alerts as one installation among all the other cases', async (t) => {
+  const inNamespace = (text, namespace) => text.replace(/^([\w:]*)(?:\{(.*)\})?$/, `$1{namespace="${namespace}", $2}`);
+  const alone = cases.filter((each) => each.input_series.length > 0 && !JSON.stringify(each).includes('namespace='));
+  const together = {
+    interval: '1m',
+    input_series: alone.flatMap(({ input_series: inputs }, at) =>
+      inputs.map(({ series, values }) => ({ series: inNamespace(series, at), values })),
+    ),
+    promql_expr_test: alone.flatMap(({ promql_expr_test: checks }, at) =>
+      checks.map(({ expr, eval_time: time, exp_samples: samples }) => ({
+        expr: expr.replace('ALERTS{', `ALERTS{namespace="${at}", `),
+        eval_time: time,
+        exp_samples: samples.map(({ labels, value }) => ({ labels: inNamespace(labels, at), value })),
+      })),
+    ),
+  };
+  for (const { alert } of alerts) assert.ok(JSON.stringify(together).includes(alert), alert);
+  const dir = mkdtempSync(join(tmpdir(), 'tickwell-rules-'));
+  t.after(() => rmSync(dir, { recursive: true }));
+  const file = join(dir, 'together.json');
+  const ruleFiles = [deployFile('prometheus/rules.yaml')];
+  writeFileSync(file, JSON.stringify({ rule_files: ruleFiles, evaluation_interval: '1m', tests: [together] }));
+  assert.match(await runTool('promtool', ['test', 'rules', file]), /SUCCESS/);
 });
 
 test('every alert has cases for firing and for staying quiet, and the labels that its description names', () => {
@@ -74,6 +100,8 @@ test('amtool accepts the routes, which page for critical alerts only and inhibit
     (name) => !alerts.some(({ alert }) => alert === name),
   );
   assert.deepEqual(unknown, []);
+  const { route, inhibit_rules: inhibitions } = readYaml('alertmanager/alertmanager.yml');
+  for (const labels of [route.group_by, ...inhibitions.map(({ equal }) => equal)]) assert.ok(labels.includes('namespace'));
 });
 
 test('with every server away, the metrics pass promtool, are documented, and have all that the rules use', async (t) => {
@@ -100,4 +128,5 @@ test('with every server away, the metrics pass promtool, are documented, and hav
   assert.deepEqual(allOf(runbook, /^\| `(tickwell_\w+)` \|/gm).sort(), served);
   // A zero here would make old losses look new once the ledger is read.
   assert.equal(await services[1].metric('lost_trades'), NaN);
+  assert.equal(await services[1].metric('sink_lag_seconds', { topic: 'ticks' }), NaN);
 });

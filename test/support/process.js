@@ -78,7 +78,7 @@ export class Tickwell {
       .split('\n')
       .filter((line) => line.split(/[{ ]/)[0] === `tickwell_${name}` && wanted.every((label) => line.includes(label)));
     if (lines.length === 0) throw new Error(`There is no series tickwell_${name}{${wanted}}`);
-    return lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+    return lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1).replace('Inf', 'Infinity')), 0);
   }
 
   stop() {

@@ -27,7 +27,7 @@ interface Controller {
  */
 export const RECREATE_AFTER_MS = 5000;
 const DEFAULT_REPLICAS = 3;
-const DEFAULT_RETENTION_MS = 7 * DAY_MS;
+export const DEFAULT_RETENTION_MS: number = 7 * DAY_MS;
 const POLL_MS = 100;
 const MAX_POLLS = 100;
 

@@ -12,7 +12,8 @@ interface ResourceResult {
   readonly errorMessage: string | null;
 }
 
-interface Controller {
+/** The requests for a topic's settings, which kafkajs's types for a broker leave out. */
+export interface ConfigController {
   describeConfigs(request: { resources: object[]; includeSynonyms: boolean }): Promise<DescribeConfigResponse>;
   alterConfigs(request: {
     resources: IResourceConfig[];
@@ -47,7 +48,7 @@ async function applyRetention(cluster: Cluster, name: string, config: KafkaConfi
     const { type, reason } = topicErrorOf(name, result.errorCode, result.errorMessage);
     return new TopicError(name, `kafka.retention cannot be applied: ${reason}`, type);
   };
-  const controller = (await cluster.findControllerBroker()) as unknown as Controller;
+  const controller = (await cluster.findControllerBroker()) as unknown as ConfigController;
   const resource = { type: kafkajs.ConfigResourceTypes.TOPIC, name };
   const [described] = (await controller.describeConfigs({ includeSynonyms: false, resources: [resource] })).resources;
   if (!described || described.errorCode) return refusalIn(described);

@@ -1,12 +1,11 @@
-import type { Cluster, KafkaMessage } from 'kafkajs';
+import type { Cluster } from 'kafkajs';
 import type { KafkaConfig } from '../../config/types.js';
 import { getOrCreate } from '../../runtime/collections.js';
 import { Mutex } from '../../runtime/mutex.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { ensureTopic } from '../admin/topic-creation.js';
-import { leaderOf, listOffsets, withCluster } from '../cluster.js';
-import { DENIED, hasErrorType, topicErrorOf } from '../errors.js';
-import type { FetchResponse } from '../kafkajs-patches/cluster-hooks.js';
+import { fetchFrom, listOffsets, withCluster } from '../cluster.js';
+import { DENIED, hasErrorType } from '../errors.js';
 import { topicOrLeaderError } from '../topic-state.js';
 
 const FETCH_BYTES = 4 * 1024 * 1024;
@@ -71,7 +70,8 @@ export class CheckpointReader {
       const content = getOrCreate(this.#contents, partition, () => ({ values: new Map(), nextOffset: 0 }));
       content.nextOffset = Math.max(content.nextOffset, lows.get(partition) ?? 0);
       while (content.nextOffset < high) {
-        const messages = await fetchFrom(cluster, state.name, partition, content.nextOffset);
+        const from = { topic: state.name, partition, offset: content.nextOffset };
+        const messages = await fetchFrom(cluster, from, FETCH_BYTES);
         // A damaged batch arrives as a record without a key. Skipping it is safe: an older checkpoint then applies, and
         // the subscriber only reads more history than it had to.
         for (const { key, value } of messages.filter((message) => message.key !== null)) {
@@ -86,16 +86,4 @@ export class CheckpointReader {
     // Partition 0 comes last so that its values win. Only earlier releases of Tickwell wrote to the other partitions.
     return new Map([...this.#contents].sort(([a], [b]) => b - a).flatMap(([, { values }]) => [...values]));
   }
-}
-
-async function fetchFrom(cluster: Cluster, topic: string, partition: number, offset: number): Promise<KafkaMessage[]> {
-  const broker = await leaderOf(cluster, topic, partition);
-  const { responses } = (await broker.fetch({
-    maxWaitTime: 100,
-    maxBytes: FETCH_BYTES,
-    topics: [{ topic, partitions: [{ partition, fetchOffset: String(offset), maxBytes: FETCH_BYTES }] }],
-  })) as FetchResponse;
-  const { errorCode = 0, messages = [] } = responses[0]?.partitions[0] ?? {};
-  if (errorCode !== 0) throw topicErrorOf(topic, errorCode);
-  return messages.filter((message) => Number(message.offset) >= offset);
 }

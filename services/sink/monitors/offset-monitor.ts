@@ -1,4 +1,6 @@
+import { readWaitingSinceMs } from '../../../libs/kafka/admin/backlog.js';
 import { type GroupOffsets, lagOf, readGroupOffsets } from '../../../libs/kafka/admin/offsets.js';
+import { SECOND_MS } from '../../../libs/market/time.js';
 import { SINK_TOPICS, type Topic } from '../../../libs/market/topics.js';
 import { SKIPPED_OFFSETS } from '../../../libs/market/validation/dead-letter.js';
 import { ignore } from '../../../libs/runtime/errors.js';
@@ -19,15 +21,31 @@ export class OffsetMonitor {
   ) {}
 
   run(): Promise<void> {
-    const { config, signal, onKafkaFailure } = this.context;
-    return repeatEvery(config.sink.auditIntervalMs, signal, () => this.#check(), onKafkaFailure);
+    const { config, metrics, signal, onKafkaFailure } = this.context;
+    const onFailure = (error: unknown): void => {
+      for (const topic of SINK_TOPICS) metrics.lagAge.set({ topic }, NaN);
+      onKafkaFailure(error);
+    };
+    return repeatEvery(config.sink.auditIntervalMs, signal, () => this.#check(), onFailure);
   }
 
   /** Measuring opens new connections, so it is done less often while there is no lag. */
   async #check(): Promise<void> {
     if (this.#checksToSkip-- > 0) return;
-    const isIdle = (await this.#measureLag()).every((partition) => lagOf(partition) === 0);
-    this.#checksToSkip = isIdle ? CHECKS_SKIPPED_WHILE_IDLE : 0;
+    const progress = await this.#measureLag();
+    await this.#measureLagAge(progress);
+    this.#checksToSkip = progress.every((partition) => lagOf(partition) === 0) ? CHECKS_SKIPPED_WHILE_IDLE : 0;
+  }
+
+  /** A topic that cannot be read has no offsets, and its age is unknown. */
+  async #measureLagAge(progress: readonly GroupOffsets[]): Promise<void> {
+    const { config, log, metrics } = this.context;
+    const waitingSinceMs = await readWaitingSinceMs(config.kafka, log, progress);
+    const nowMs = Date.now();
+    for (const topic of SINK_TOPICS) {
+      const ageMs = Math.max(0, nowMs - (waitingSinceMs.get(topic) ?? nowMs));
+      metrics.lagAge.set({ topic }, progress.some((entry) => entry.topic === topic) ? ageMs / SECOND_MS : NaN);
+    }
   }
 
   async #measureLag(): Promise<GroupOffsets[]> {
