@@ -1073,7 +1073,10 @@ tests:
     input_series:
       - *subscriber
       - *sink
-      - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 0x9 NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN stale }
+      - {
+          series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}',
+          values: 0x9 NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN stale,
+        }
       - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: 600x30 }
     promql_expr_test:
       - { expr: *firing, eval_time: 19m, exp_samples: [] }
@@ -1088,7 +1091,10 @@ tests:
       - *subscriber
       - *sink
       - { series: 'tickwell_sink_lag_seconds{instance="a", topic="fills"}', values: 800x9 }
-      - { series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}', values: Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf }
+      - {
+          series: 'tickwell_kafka_topic_retention_seconds{instance="a", topic="fills"}',
+          values: Inf Inf Inf Inf Inf Inf Inf Inf Inf Inf,
+        }
     promql_expr_test:
       - *never
 

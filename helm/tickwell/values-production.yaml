@@ -54,10 +54,13 @@ sink:
     requests: { cpu: '1', memory: 1Gi }
     limits: { memory: 1Gi }
 
+# kube-prometheus-stack ignores what lacks this label. Its value is the name under which you installed that chart.
 serviceMonitor:
   enabled: true
+  labels: { release: kube-prometheus-stack }
 prometheusRule:
   enabled: true
+  labels: { release: kube-prometheus-stack }
 dashboards:
   enabled: true
 

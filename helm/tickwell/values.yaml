@@ -74,6 +74,7 @@ serviceMonitor:
 prometheusRule:
   enabled: false
   labels: {}
+  otherNamespaces: []
 runbookBaseUrl: ''
 dashboards:
   enabled: false

@@ -11,7 +11,8 @@ import { deployFile, readYaml, runTool } from './support/monitoring.js';
 
 const rules = readYaml('prometheus/rules.yaml').groups.flatMap((group) => group.rules);
 const alerts = rules.filter((rule) => rule.alert);
-const cases = readYaml('prometheus/rules.test.yaml').tests;
+// Every value is read as text, or a series such as 0x30 would become a hexadecimal number.
+const cases = readYaml('prometheus/rules.test.yaml', { schema: 'failsafe' }).tests;
 const runbook = readFileSync(join(ROOT, 'docs', 'alerts.md'), 'utf8');
 
 const allOf = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, found]) => found))];
@@ -37,7 +38,7 @@ test('every case gives the same alerts as one installation among all the other c
       checks.map(({ expr, eval_time: time, exp_samples: samples }) => ({
         expr: expr.replace('ALERTS{', `ALERTS{namespace="${at}", `),
         eval_time: time,
-        exp_samples: samples.map(({ labels, value }) => ({ labels: inNamespace(labels, at), value })),
+        exp_samples: samples.map(({ labels, value }) => ({ labels: inNamespace(labels, at), value: Number(value) })),
       })),
     ),
   };
@@ -54,10 +55,11 @@ test('every alert has cases for firing and for staying quiet, and the labels tha
   for (const { alert, annotations } of alerts) {
     const checks = (kind) =>
       cases.filter(({ name }) => name.startsWith(`${alert} ${kind} `)).flatMap((each) => each.promql_expr_test);
-    const fired = checks('fires').flatMap((check) => check.exp_samples);
+    const samples = checks('fires').flatMap((check) => check.exp_samples);
+    const fired = samples.filter(({ labels }) => labels.includes(`alertname="${alert}"`));
     assert.notEqual(fired.length, 0, `${alert} never fires`);
     assert.notEqual(checks('is quiet').length, 0, `${alert} has no quiet case`);
-    const wanted = [`alertname="${alert}"`, ...allOf(annotations.description, /\$labels\.(\w+)/g).map((l) => `${l}=`)];
+    const wanted = allOf(annotations.description, /\$labels\.(\w+)/g).map((label) => `${label}=`);
     for (const { labels } of fired) {
       for (const label of wanted) assert.ok(labels.includes(label), `${labels} lacks ${label}`);
     }
@@ -101,7 +103,8 @@ test('amtool accepts the routes, which page for critical alerts only and inhibit
   );
   assert.deepEqual(unknown, []);
   const { route, inhibit_rules: inhibitions } = readYaml('alertmanager/alertmanager.yml');
-  for (const labels of [route.group_by, ...inhibitions.map(({ equal }) => equal)]) assert.ok(labels.includes('namespace'));
+  for (const labels of [route.group_by, ...inhibitions.map(({ equal }) => equal)])
+    assert.ok(labels.includes('namespace'));
 });
 
 test('with every server away, the metrics pass promtool, are documented, and have all that the rules use', async (t) => {

@@ -53,7 +53,10 @@ test("a sink that has never reached QuestDB reports the backlog's age, and the t
   const second = (partition) => ({ topic, partitions: [{ partition, offset: '1' }] });
   await pipeline.admin((admin) => admin.setOffsets({ groupId: pipeline.topic('sink'), ...second(0) }));
   await untilWaitingFor(4);
-  await pipeline.admin((admin) => admin.deleteTopicRecords(second(1)));
+  await pipeline.admin(async (admin) => {
+    await admin.fetchTopicOffsets(topic);
+    await admin.deleteTopicRecords(second(1));
+  });
   await untilWaitingFor(3);
 
   questdb.heal();

@@ -161,10 +161,11 @@ test('pods are restricted, bounded and probed, and every selector finds only its
 
 test('the package holds the rules and dashboards of deploy/, and scrapes under their job names', async () => {
   const rules = read(ROOT, 'deploy/prometheus/rules.yaml');
-  assert.deepEqual(ofKind(production, 'PrometheusRule')[0].spec, parse(rules));
+  const shipped = (resources) => ({ groups: ofKind(resources, 'PrometheusRule')[0].spec.groups.slice(1) });
+  assert.deepEqual(shipped(production), parse(rules));
   const linked = await render(PRODUCTION, { runbookBaseUrl: 'https://wiki.example.com/tickwell/' });
   assert.deepEqual(
-    ofKind(linked, 'PrometheusRule')[0].spec,
+    shipped(linked),
     parse(rules.replaceAll('runbook_url: docs/', 'runbook_url: https://wiki.example.com/tickwell/')),
   );
   const dir = join(ROOT, 'deploy/grafana/dashboards');
@@ -176,6 +177,28 @@ test('the package holds the rules and dashboards of deploy/, and scrapes under t
   const jobs = ofKind(production, 'ServiceMonitor').map(({ spec }) => spec.endpoints[0].relabelings[0].replacement);
   const scraped = parse(read(ROOT, 'deploy/prometheus/prometheus.yml')).scrape_configs.map((each) => each.job_name);
   assert.deepEqual(jobs.sort(), scraped.filter((job) => job.startsWith('tickwell')).sort());
+});
+
+test('the rules expect the namespaces that the release scrapes or names, and no others', async () => {
+  const declared = (resources) =>
+    ofKind(resources, 'PrometheusRule')[0]
+      .spec.groups.flatMap(({ rules }) => rules)
+      .filter(({ record }) => record === 'namespace:tickwell_declared:info')
+      .map(({ expr, labels }) => `${expr} ${labels.namespace}`);
+  assert.deepEqual(declared(production), ['vector(1) markets']);
+  const others = await render(PRODUCTION, { prometheusRule: { otherNamespaces: ['staging', 'markets'] } });
+  assert.deepEqual(declared(others), ['vector(1) markets', 'vector(1) staging']);
+  assert.deepEqual(declared(await render({ prometheusRule: { enabled: true } })), []);
+});
+
+test("the production values have the labels by which kube-prometheus-stack's Prometheus and Grafana select", () => {
+  const selected = production.filter(({ apiVersion }) => apiVersion.startsWith('monitoring.coreos.com/'));
+  assert.deepEqual(
+    selected.map(({ kind, metadata }) => `${kind} ${metadata.labels.release}`).sort(),
+    ['PrometheusRule', 'ServiceMonitor', 'ServiceMonitor'].map((kind) => `${kind} kube-prometheus-stack`),
+  );
+  const dashboards = ofKind(production, 'ConfigMap').filter(({ metadata }) => metadata.name.includes('-dashboard-'));
+  assert.deepEqual(new Set(dashboards.map(({ metadata }) => metadata.labels.grafana_dashboard)), new Set(['1']));
 });
 
 test('values that would leak a secret, round an id or fight the chart are refused', async () => {

@@ -8,6 +8,15 @@
 {{- end }}
 {{- end }}
 {{- end }}
+{{- /* Only a ServiceMonitor is sure to give this release's targets the label "namespace". */}}
+{{- $own := .Values.serviceMonitor.enabled | ternary (list .Release.Namespace) list }}
+{{- $declared := list }}
+{{- range concat $own (.Values.prometheusRule.otherNamespaces | default list) | uniq }}
+{{- $declared = append $declared (dict "record" "namespace:tickwell_declared:info" "expr" "vector(1)" "labels" (dict "namespace" .)) }}
+{{- end }}
+{{- if $declared }}
+{{- $_ := set $rules "groups" (prepend $rules.groups (dict "name" "tickwell-installations" "rules" $declared)) }}
+{{- end }}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:

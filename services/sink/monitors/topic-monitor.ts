@@ -18,7 +18,9 @@ export class TopicMonitor {
     const { metrics } = context;
     this.#replicas = metrics.gauge('kafka_topic_replicas', 'The replicas that a topic was given.', ['topic']);
     this.#wanted = metrics.gauge('kafka_wanted_replicas', 'The replicas that each topic should have.');
-    this.#retention = metrics.gauge('kafka_topic_retention_seconds', "How long Kafka keeps a topic's messages.", ['topic']);
+    this.#retention = metrics.gauge('kafka_topic_retention_seconds', "How long Kafka keeps a topic's messages.", [
+      'topic',
+    ]);
     for (const topic of SINK_TOPICS) this.#retention.set({ topic }, NaN);
     for (const topic of ALL_TOPICS) this.#replicas.set({ topic }, NaN);
     this.#wanted.set(NaN);

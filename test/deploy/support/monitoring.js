@@ -15,7 +15,8 @@ const execute = promisify(execFile);
 const PACKAGES = ['prometheus', 'prometheus-alertmanager'];
 
 export const deployFile = (path) => join(ROOT, 'deploy', path);
-export const readYaml = (path) => parse(readFileSync(deployFile(path), 'utf8'), { maxAliasCount: -1 });
+export const readYaml = (path, options) =>
+  parse(readFileSync(deployFile(path), 'utf8'), { maxAliasCount: -1, ...options });
 
 const onPath = (name) =>
   process.env.PATH.split(delimiter)

@@ -38,6 +38,11 @@ export function kubernetesModels() {
   return npmRequire('kubernetes-models-4.5.1', MODELS);
 }
 
+/** The library with which Grafana formats and colours values, and the browser that it expects. */
+export function grafanaLibraries() {
+  return npmRequire('grafana-data-13.2.3', ['@grafana/data@13.2.3', 'react@19', 'react-dom@19', 'jsdom@26.1.0']);
+}
+
 export function workflowValidator() {
   return npmRequire('action-validator-0.6.0', ['@action-validator/core@0.6.0']);
 }
