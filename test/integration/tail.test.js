@@ -154,14 +154,14 @@ describe('tail', { concurrency: 3 }, () => {
     const tail = start(t, [...configFor(t, venue, { msg: 'trade', dest: 'CROX' }), 'btcusd', '--record', file]);
     await subscribed(venue, ['BTCUSD']);
     const push = { type: 'trade', security: 'BTCUSD', matchid: 'a\u202eb', price: '1', qty: '2', time: Date.now() };
-    venue.sendRaw(JSON.stringify({ ...push, price: '\x1b]0;title\x07' }));
+    venue.sendRaw(JSON.stringify({ ...push, price: '\x1b]0;title\x07', more: { firstName: 'Quixote' } }));
     venue.sendRaw(JSON.stringify({ ...push, security: 'OTHER' }));
     venue.sendRaw(JSON.stringify(push));
     await printed(tail, 2);
     await interrupt(tail);
     assert.match(tail.stdout, /^TIME.*\n\S+ +BTCUSD +- +1 +2 +a\\u\{202e\}b\n$/);
     assert.match(tail.stderr, /taken as named[^]*Could not decode a message of BTCUSD: .*price/);
-    assert.doesNotMatch(tail.stderr, /[^\P{Cc}\n]/u);
+    assert.doesNotMatch(tail.stderr + readFileSync(file, 'utf8'), /[^\P{Cc}\n]|Quixote/u);
     const replay = await tickwell(['tail', '--replay', file, '--json']);
     assert.match(replay.stdout, /^\{[ -~]*"tradeId":"a\\u202eb"[ -~]*\}\n$/);
   });

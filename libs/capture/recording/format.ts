@@ -1,7 +1,7 @@
 // The lines of a recording, which is a file of JSON lines. docs/commands.md describes them for those who read one.
 import { type Static, Type } from '@sinclair/typebox';
 
-/** It rises when a change would make an older Tickwell misread a recording. A new kind of line does not. */
+/** It rises when an older Tickwell could not read a recording, as after a new kind of line has been added. */
 export const FORMAT_VERSION = 1;
 
 const text = Type.String();

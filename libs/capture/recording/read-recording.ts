@@ -28,6 +28,8 @@ interface JsonText {
 const MAX_LINES_BEFORE_START = 20;
 /** The lines of one event that an editor or `jq` has indented. A first line has one for each symbol. */
 const MAX_INDENTED_LINES = 100_000;
+/** A note that the user has added, or the code fence of a bug report. */
+const COMMENT = /^(#|\/\/|```)/;
 const NO_RECORDING = 'is not a recording: it lacks the "start" line that --record writes first';
 /** These are not needed to decode, and they may have been redacted. */
 const UNUSED_SETTINGS = ['url', 'restUrl', 'credentials'];
@@ -41,7 +43,6 @@ export async function* readRecording(file: string): AsyncGenerator<Entry> {
   let hasStarted = false;
   for await (const { line, text } of jsonTexts(readLines(file))) {
     const entry = entryOf(parse(text), line);
-    if (!entry) continue;
     if (hasStarted) yield entry;
     else if (entry.event === 'start') {
       hasStarted = true;
@@ -51,7 +52,7 @@ export async function* readRecording(file: string): AsyncGenerator<Entry> {
   if (!hasStarted) throw new Invalid(aboveStart.length > 0 ? NO_RECORDING : 'is empty');
 }
 
-/** Skips blank lines, and joins the lines of an indented object. */
+/** Skips blank lines and comments, and joins the lines of an indented object. */
 async function* jsonTexts(lines: AsyncIterable<string>): AsyncGenerator<JsonText> {
   let line = 0;
   let indented: JsonText | undefined;
@@ -59,6 +60,7 @@ async function* jsonTexts(lines: AsyncIterable<string>): AsyncGenerator<JsonText
     line++;
     // A byte-order mark counts as a space. A crash can leave zero bytes at the end, and an old editor a Ctrl-Z.
     const text = raw.replace(/\p{Cc}/gu, '').trim();
+    if (COMMENT.test(text)) continue;
     if (indented && !text.startsWith('{') && line - indented.line < MAX_INDENTED_LINES) {
       indented.text += text;
       continue;
@@ -78,13 +80,11 @@ function parse(text: string): unknown {
   }
 }
 
-/** Returns undefined for a kind of line that a later version has added. */
-function entryOf(value: unknown, line: number): Entry | undefined {
+function entryOf(value: unknown, line: number): Entry {
   const damaged = { event: 'damaged', line } as const;
   if (!isObject(value)) return damaged;
   if (value.event === 'start') return { event: 'start', config: configOf(value, line) };
-  if (!Value.Check(PlaceSchema, value)) return damaged;
-  if (!Object.hasOwn(EVENT_SCHEMAS, value.event)) return undefined;
+  if (!Value.Check(PlaceSchema, value) || !Object.hasOwn(EVENT_SCHEMAS, value.event)) return damaged;
   return Value.Check(EVENT_SCHEMAS[value.event as EventName], value) ? (value as RecordedEvent) : damaged;
 }
 

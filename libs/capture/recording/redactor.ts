@@ -19,8 +19,20 @@ const NAME_KEY = new RegExp(`(?:${NAME_WORDS})$`, 'i');
 const ASSET = /^[A-Z\d]+$/;
 /** A key with its `:` or `=`, in text that is not JSON, however often its quotes have been escaped. */
 const LABEL = /(?<![\w-])([\w-]+)(?:\\*["']|\\+u0022|&quot;|%22)?\s*(?:[:=]|%3[AD])/g;
-const PRIVATE_BY_FORM =
-  /(?<![\w.+-])[\w.+-]+@[\w-]+(?:\.[\w-]+)*\.[a-z]{2,}|(?<=\bBearer )[\w.~+/=-]+|\beyJ[\w-]{8,}\.[\w.-]+|0x[\da-f]{64,}/gi;
+const PRIVATE_FORMS = {
+  loginInAddress: /(?<=:\/\/)[^\s/@]+(?=@)/,
+  email: /(?<![\w.+-])[\w.+-]+@[\w-]+(?:\.[\w-]+)*\.[a-z]{2,}/,
+  bearerToken: /(?<=\bBearer )[\w.~+/=-]+/,
+  basicLogin: /(?<=\bBasic )[a-z\d+/]{12,}=*/,
+  jsonWebToken: /\beyJ[\w-]{8,}\.[\w.-]+/,
+  keyOrSignature: /0x[\da-f]{64,}/,
+};
+const PRIVATE_BY_FORM = new RegExp(
+  Object.values(PRIVATE_FORMS)
+    .map(({ source }) => source)
+    .join('|'),
+  'gi',
+);
 /** What may be a token or a signature. In a valid frame it is more likely an id. */
 const TOKEN_LIKE = /(?<![\w+/=-])(?=[\w+/=-]*\d)(?=[\w+/=-]*[a-z])[\w+/=-]{24,}/gi;
 const SHORTEST_TOKEN = 16;

@@ -59,7 +59,7 @@ export class LiveTail {
 
   async run(signal: AbortSignal): Promise<void> {
     void untilAborted(signal).then(() => this.#end());
-    this.printer.start(this.config.symbols);
+    this.printer.start(this.config);
     const first = this.#connect();
     // A venue that limits requests can ask for a pause of an hour.
     const patienceMs = Math.max(MINUTE_MS, 5 * this.config.requestTimeoutMs);

@@ -79,7 +79,7 @@ export class Replay {
       throw new Invalid(`has no "${unrecorded}"; its symbols are ${[config.symbols].flat().join(', ')}`);
     this.#adapter = createAdapter(config);
     this.#connections.clear();
-    this.printer.start(symbols === '*' ? config.symbols : symbols);
+    this.printer.start(symbols === '*' ? config : { ...config, symbols });
   }
 
   /** A venue may be named as it was when recorded, by its protocol, or as the present configuration names it. */

@@ -1,25 +1,27 @@
+import { Redactor } from '../../../libs/capture/recording/redactor.js';
 import { printable } from '../../../libs/config/problems.js';
+import type { VenueConfig } from '../../../libs/config/types.js';
 import type { Tick } from '../../../libs/market/records/trades.js';
 import { isoTime } from '../../../libs/market/time.js';
 import { escapeCharacter } from '../../../libs/market/validation/dead-letter.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 import type { Item, Malformed } from '../../../libs/venues/contract.js';
-import { scrub } from '../secrets.js';
+import { createAdapter } from '../../../libs/venues/registry.js';
 import { plural } from '../terminal.js';
 import type { Output } from './output.js';
-import type { Symbols } from './symbols.js';
 
 /** A subscription's snapshot repeats up to 100 trades of the time before a reconnect. */
 const REMEMBERED_TRADES = 200;
 const SHOWN_CHARACTERS = 300;
-// Secrets are scrubbed from more than is shown, so that the cut cannot leave half of one behind.
-const SCRUBBED_CHARACTERS = 16 * 1024;
+// Secrets are removed from more than is shown, so that the cut cannot leave half of one behind.
+const REDACTED_CHARACTERS = 16 * 1024;
 
 /** Prints each trade of the wanted symbols once, and tells of what could not be decoded. */
 export class TradePrinter {
   #trades = 0;
   #malformed = 0;
   #wanted: ReadonlySet<string> | undefined;
+  #redactor: Redactor | undefined;
   readonly #recent = new Map<string, Set<string>>();
 
   constructor(
@@ -32,7 +34,9 @@ export class TradePrinter {
   }
 
   /** Starts on a venue's trades. A venue may push symbols that were not asked for. */
-  start(symbols: Symbols): void {
+  start(config: VenueConfig): void {
+    const { symbols } = config;
+    this.#redactor = new Redactor(config, createAdapter(config));
     this.#wanted = symbols === '*' ? undefined : new Set(symbols.map((symbol) => symbol.toLowerCase()));
     this.#recent.clear();
   }
@@ -66,14 +70,15 @@ export class TradePrinter {
 
   #tellOf({ symbol, reason, payload }: Malformed): void {
     this.#malformed++;
-    const what = symbol === undefined ? 'a message' : `a message of ${excerpt(symbol)}`;
-    this.output.note(`Could not decode ${what}: ${reason}: ${excerpt(payload)}`);
+    const what = symbol === undefined ? 'a message' : `a message of ${shorten(symbol)}`;
+    // These notes get pasted into bug reports, so they are redacted as a recording is.
+    const text = this.#redactor?.payload(payload.slice(0, REDACTED_CHARACTERS)) ?? '';
+    this.output.note(`Could not decode ${what}: ${reason}: ${shorten(text)}`);
   }
 }
 
-function excerpt(text: string): string {
-  const scrubbed = scrub(text.slice(0, SCRUBBED_CHARACTERS));
-  return scrubbed.length > SHOWN_CHARACTERS ? `${scrubbed.slice(0, SHOWN_CHARACTERS)}...` : scrubbed;
+function shorten(text: string): string {
+  return text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}...` : text;
 }
 
 // A trade is public and is not scrubbed, because a price can contain a short password by chance.

@@ -38,7 +38,7 @@ describe('reading a recording', () => {
       indented: textOf([START, ...FRAMES], 2),
       gzip: gzipSync(TEXT),
       'gzip of UTF-16, in two members': Buffer.concat([gzipSync(utf16('\ufeff')), gzipSync(utf16(TEXT))]),
-      'an event of a later version': TEXT + textOf([{ atMs: 9, connection: 1, event: 'constructor' }]),
+      'comments and a code fence': `# A note\n// Another\n\`\`\`json\n${TEXT}\`\`\``,
     }))
       assert.deepEqual(await read(directory, content), ['vX', ...FRAMES], name);
   });
@@ -65,7 +65,13 @@ describe('reading a recording', () => {
   test('numbers damaged lines, wherever a CRLF falls in the chunks of a long file', async (t) => {
     const directory = scratchDirectory(t);
     const padded = `note\r\n${JSON.stringify(START)}`.padEnd(64 * 1024 - 1);
-    const lines = [padded, '{"atMs":', JSON.stringify({ ...frame(1), text: 5 }), 'null', JSON.stringify(frame(2))];
+    const lines = [
+      padded,
+      '{"atMs":',
+      JSON.stringify({ ...frame(1), text: 5 }),
+      JSON.stringify({ ...frame(1), event: 'constructor' }),
+      JSON.stringify(frame(2)),
+    ];
     assert.deepEqual(await read(directory, lines.join('\r\n')), ['vX', 1, 3, 4, 5, frame(2)]);
   });
 

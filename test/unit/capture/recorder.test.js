@@ -144,6 +144,16 @@ describe('the redactor', () => {
     }
   });
 
+  test('masks a login that a venue puts into an address or a list of headers', () => {
+    const frame = (login, basic) =>
+      nested({
+        link: `https://${login}@127.0.0.1/a`,
+        headers: [['Authorization', `Basic ${basic}`]],
+        name: 'Basic Attention',
+      });
+    assert.equal(redactorOf().payload(frame('bob:pw', 'Ym9iOnNlc2FtZQ==')), frame('[redacted]', '[redacted]'));
+  });
+
   test('masks a configured secret wherever a venue echoes it', () => {
     const redactor = redactorOf({ protocol: 'fi', credentials: FI_USER });
     for (const [echo, expected] of [
