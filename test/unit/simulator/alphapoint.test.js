@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { TradeGenerator } from '../../../dist/services/simulator/index.js';
 import { ALPHAPOINT_KEY, connectAlphaPoint, NOON, range, trade, until, venueFor, withoutZeros } from './clients.js';
-import { Ndax } from './ndax.js';
+import { ccxtFor } from './ccxt.js';
 
 const BTC = { InstrumentId: 1 };
 const ids = (rows) => rows.map((row) => Number(row[0]));
@@ -14,11 +14,7 @@ async function start(t, options) {
 
 test("ccxt's ndax client reads the trades that were sent", async (t) => {
   const { venue, client } = await start(t, { repeatLastTrade: false });
-  const ndax = new Ndax({ newUpdates: false, enableRateLimit: false });
-  t.after(() => ndax.close());
-  const http = venue.url.replace('ws', 'http');
-  ndax.urls = { api: { public: http, private: http, ws: venue.url } };
-  await ndax.loadHttpProxyAgent();
+  const ndax = await ccxtFor(t, 'ndax', venue);
   ndax.setMarkets(ndax.parseMarkets(JSON.parse((await client.request('GetInstruments')).o)));
   const sent = new TradeGenerator({ protocol: 'alphapoint', symbol: 'ETHCAD', seed: 1, startMs: NOON }).take(300);
 
