@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { TradeGenerator } from '../../../dist/services/simulator/index.js';
-import { ALPHAPOINT_KEY, connectAlphaPoint, NOON, range, trade, until, venueFor, withoutZeros } from './clients.js';
 import { ccxtFor } from './ccxt.js';
+import { ALPHAPOINT_KEY, connectAlphaPoint, NOON, range, trade, until, venueFor, withoutZeros } from './clients.js';
 
 const BTC = { InstrumentId: 1 };
 const ids = (rows) => rows.map((row) => Number(row[0]));

@@ -63,6 +63,11 @@ export async function venueFor(t, options) {
   return venue;
 }
 
+export async function get(venue, path, headers) {
+  const response = await fetch(venue.restUrl + path, { headers });
+  return { status: response.status, headers: response.headers, body: await response.json() };
+}
+
 /** A bare socket whose frames are read one at a time. */
 export async function connect(venue, options) {
   const socket = new WebSocket(venue.url, options);

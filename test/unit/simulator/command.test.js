@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { loadConfig } from '../../support/config.js';
-import { connectAlphaPoint, scratchDirectory, until } from './clients.js';
+import { connectAlphaPoint, get, scratchDirectory, until } from './clients.js';
 
 const MAIN = fileURLToPath(new URL('../../../dist/services/cli/main.js', import.meta.url));
 
@@ -29,6 +29,18 @@ test('its output is a valid configuration for venues that trade and are cut', as
   assert.equal(await (await connectAlphaPoint(venues[0])).closed, 1006);
   run.child.kill('SIGINT');
   assert.deepEqual([await run.exit, run.stderr], [0, '']);
+});
+
+test('it serves the spot exchanges when they are named, with the flags that they share', async (t) => {
+  const run = simulate(t, ...'--protocol binance,coinbase,kraken --past-trades 9 --page-cap 2'.split(' '));
+  await until(() => run.stdout.includes('venues:') && run.stdout.endsWith('\n'));
+  const file = join(scratchDirectory(t), 'tickwell.yaml');
+  writeFileSync(file, run.stdout);
+  const { venues } = loadConfig({ file, env: {} }).config;
+  const hosts = venues.flatMap(({ url, restUrl }) => [url, restUrl].map((each) => new URL(each).hostname));
+  assert.deepEqual(hosts, Array(6).fill('127.0.0.1'));
+  const { body } = await get(venues[0], '/api/v3/historicalTrades?symbol=BTCUSDT&fromId=3');
+  assert.equal(body.map(({ id }) => id).join(), '3,4');
 });
 
 test('with a state file, trade ids run on without a gap after a restart', async (t) => {
