@@ -6,11 +6,15 @@ import { join } from 'node:path';
 import { Command, Option } from 'commander';
 import { wholeNumber } from '../support/options.js';
 import { runFaults } from './support/fault-run.js';
+import { PROTOCOLS } from './support/rig.js';
 
 const SCENARIO_TIMEOUT_MS = 900_000;
 
-const { only, seed, faults, changes, trades, rate, longest, patience } = new Command('npm run test:faults --')
+const { only, protocols, seed, faults, changes, trades, rate, longest, patience } = new Command(
+  'npm run test:faults --',
+)
   .addOption(new Option('--only <part>', 'one part alone').choices(['run', 'scenarios']))
+  .addOption(new Option('--protocols <names...>', 'the venues of the run (default: all)').choices(PROTOCOLS))
   .option('--seed <number>', 'chooses the faults and the trades (default: at random)', wholeNumber)
   .option('--faults <count>', 'the least number of faults', wholeNumber, 100)
   .option('--changes <count>', 'the most rounds that change topics or tables (default: every kind once)', wholeNumber)
@@ -25,6 +29,7 @@ const { only, seed, faults, changes, trades, rate, longest, patience } = new Com
 async function faultRunPasses() {
   const { violations, report } = await runFaults({
     seed: seed ?? randomInt(1, 1e9),
+    protocols,
     faults,
     changes,
     trades,

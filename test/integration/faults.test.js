@@ -6,6 +6,8 @@ test('a short fault run loses nothing in silence, invents nothing, and leaves ev
   const progress = [];
   const { violations, figures, report } = await runFaults({
     seed: 1,
+    // The three spot exchanges would lengthen `npm test`, so only the long run has them.
+    protocols: ['alphapoint', 'fi', 'synthetix'],
     faults: 16,
     changes: 1,
     trades: 10_000,

@@ -33,7 +33,7 @@ export async function runFaults(options) {
   }, SAMPLE_EVERY_MS);
   try {
     say(`seed ${seed}: at least ${faults} faults and ${trades} trades, at ${tradesPerSecond} trades a second`);
-    await rig.start({ seed, tradesPerSecond });
+    await rig.start({ seed, tradesPerSecond, protocols: options.protocols });
     await untilFlowing(rig, START_TIMEOUT_MS);
     for (const market of rig.markets) market.trade(1);
     await untilCheckpointed(rig.pipeline, rig.markets);
@@ -138,9 +138,10 @@ function sampleMemory({ workers }, peakBytes) {
 }
 
 /** Adds the venues at which a subscriber has counted a stretch that it could not verify. */
-function sampleUnverified({ subscribers, timings }, venues) {
+function sampleUnverified({ subscribers, markets }, venues) {
+  const names = new Set(markets.filter((market) => !market.hasConsecutiveIds).map(({ venue }) => venue.protocol));
   for (const { run } of subscribers.filter((worker) => worker.run?.address)) {
-    for (const venue of [...timings.keys()].filter((name) => name !== 'alphapoint' && !venues.has(name))) {
+    for (const venue of [...names].filter((name) => !venues.has(name))) {
       run.metric('venue_unverified_stretches_total', { venue }).then(
         (count) => count > 0 && venues.add(venue),
         () => {}, // It is dead or frozen.

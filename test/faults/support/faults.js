@@ -8,8 +8,8 @@ const BROKER_LINKS = BROKERS.map((broker) => `link to ${broker}`);
 const SUBSCRIBERS = both((number) => `subscriber ${number}`);
 const SINKS = both((number) => `sink ${number}`);
 const QUESTDB_LINKS = SINKS.map((sink) => `link from ${sink} to questdb`);
-const VENUES = ['alphapoint', 'fi', 'synthetix'];
 const venueLinks = (venue) => SUBSCRIBERS.map((subscriber) => `link from ${subscriber} to ${venue}`);
+const BREAKAGES = ['cut', 'truncated', 'html', 'reset', 'empty', 'bad-gateway', 'stalled'];
 
 /** How each kind of fault begins and ends. */
 const KINDS = {
@@ -25,21 +25,31 @@ const KINDS = {
     (markets) => markets.forEach((market) => market.pausePushes()),
     (markets) => markets.forEach((market) => market.resumePushes()),
   ],
+  // These three befall the venue's next HTTP requests, whenever those come, and end by themselves.
+  'rate-limit the clients of': [([{ venue }]) => venue.rateLimit({ forMs: 2000 }), () => {}],
+  'ban the clients of': [([{ venue }]) => venue.rateLimit({ forMs: 5000, ban: true }), () => {}],
+  'break the answers of': [
+    ([{ venue }]) => BREAKAGES.forEach((breakage, index) => venue.breakAnswer(breakage, { nth: 2 * index + 1 })),
+    () => {},
+  ],
 };
 const OF_PROCESSES = ['kill', 'restart', 'freeze'];
 const OF_LINKS = ['cut', 'stall', 'delay'];
+const OF_ANSWERS = ['rate-limit the clients of', 'ban the clients of', 'break the answers of'];
 
 /** Parts that stand in for each other, and what can befall them. */
-const GROUPS = [
+const groupsWith = (venues) => [
   [BROKERS, OF_PROCESSES],
   [['questdb'], OF_PROCESSES],
   [SUBSCRIBERS, [...OF_PROCESSES, 'kill and empty the disk of']],
   [SINKS, OF_PROCESSES],
   [BROKER_LINKS, [...OF_LINKS, 'drop the answers on']],
   [QUESTDB_LINKS, [...OF_LINKS, 'drop the answers on']],
-  ...VENUES.map((venue) => [venueLinks(venue), OF_LINKS]),
-  [venueLinks("synthetix's REST"), [...OF_LINKS, 'drop the answers on']],
-  ...VENUES.map((venue) => [[venue], ['pause the pushes of']]),
+  ...venues.map(({ protocol }) => [venueLinks(protocol), OF_LINKS]),
+  ...venues
+    .filter(({ restUrl }) => restUrl)
+    .map(({ protocol }) => [venueLinks(`${protocol}'s REST`), [...OF_LINKS, 'drop the answers on']]),
+  ...venues.map((venue) => [[venue.protocol], ['pause the pushes of', ...(venue.breakAnswer ? OF_ANSWERS : [])]]),
 ];
 
 /** Just short of the second after which unacknowledged ticks go to disk. */
@@ -49,6 +59,7 @@ const BEFORE_SPOOLING_MS = 900;
 export class Faults {
   /** How often each kind was dealt. One kind dealt to several parts at the same moment counts once. */
   counts = new Map();
+  #groups;
   #deck = [];
   #rounds = 0;
   #isChangeDue = false;
@@ -77,10 +88,11 @@ export class Faults {
   /** Drawing without replacement makes every pair of group and kind come up before any comes again. */
   async #dealFromDeck() {
     const { random } = this;
+    const groups = (this.#groups ??= groupsWith(this.rig.venues));
     const hand = [];
     for (let wanted = random.between(1, 3); wanted > 0; wanted--) {
       if (this.#deck.length === 0) {
-        this.#deck = random.shuffled(GROUPS.flatMap(([names, kinds]) => kinds.map((kind) => ({ names, kind }))));
+        this.#deck = random.shuffled(groups.flatMap(([names, kinds]) => kinds.map((kind) => ({ names, kind }))));
       }
       const at = this.#deck.findIndex(({ names }) => hand.every((card) => card.names !== names));
       if (at >= 0) hand.push(...this.#deck.splice(at, 1));
@@ -112,7 +124,10 @@ export class Faults {
     await this.rig.untilWorking(this.rig.workers);
     const heal = await this.#deal('cut', QUESTDB_LINKS);
     await sleep(2000);
-    const resume = await this.#deal('pause the pushes of', VENUES);
+    const resume = await this.#deal(
+      'pause the pushes of',
+      this.rig.venues.map(({ protocol }) => protocol),
+    );
     const restart = await this.#deal('kill', SINKS);
     await heal();
     await Promise.all([restart(), sleep(1000)]);

@@ -22,15 +22,15 @@ export class Market {
   #salt;
 
   /**
-   * `share` is its part of a load's rate, up to `mostPerSecond`. AlphaPoint's ids count from `firstId`; the others' are
-   * in no order. The two offsets are those that the venue was started with.
+   * `share` is its part of a load's rate, up to `mostPerSecond`. FI's and Synthetix's ids are in no order, and the
+   * others' count from `firstId`. The two offsets are those that the venue was started with.
    */
   constructor(venue, symbol, options = {}) {
     const { seed = 1, share = 1, mostPerSecond = Infinity, firstId = 99_900n } = options;
     const { clockOffsetMs = 0, historyClockOffsetMs = 0 } = options;
     Object.assign(this, { venue, symbol, share, mostPerSecond, firstId, clockOffsetMs, historyClockOffsetMs });
     this.name = `${venue.protocol}:${symbol}`;
-    this.hasConsecutiveIds = venue.protocol === 'alphapoint';
+    this.hasConsecutiveIds = !['fi', 'synthetix'].includes(venue.protocol);
     this.#salt = [...this.name].reduce((salt, letter) => scramble(salt + letter.charCodeAt(0)), seed);
   }
 

@@ -39,7 +39,17 @@ const VENUES = [
     options: () => ({ ipTokens: 1e9 }),
     quietMarket: { mostPerSecond: QUIET_SYNTHETIX_TRADES_PER_SECOND },
   },
+  { protocol: 'binance', shares: { ETHUSDT: 12, QUIETUSDT: 0.1 }, options: spotOptions },
+  { protocol: 'coinbase', shares: { 'ETH-USD': 8, 'QUIET-USD': 0.1 }, options: spotOptions },
+  { protocol: 'kraken', shares: { 'ETH/USD': 8, 'QUIET/USD': 0.1 }, options: spotOptions },
 ];
+
+export const PROTOCOLS = VENUES.map(({ protocol }) => protocol);
+
+/** Rate limits are dealt as faults, because the two subscribers ask far more often than the real limits allow. */
+function spotOptions(rate) {
+  return { historyLimit: Math.ceil(rate / 2), pageCap: 200, enforceRateLimits: false };
+}
 
 /** One of Tickwell's services, across its restarts. */
 class Worker {
@@ -86,7 +96,7 @@ class Worker {
   }
 }
 
-/** Three brokers, a QuestDB, three venues, two subscribers and two sinks, with a proxy on every link. */
+/** Three brokers, a QuestDB, the venues, two subscribers and two sinks, with a proxy on every link. */
 export class Rig {
   markets = [];
   subscribers = [];
@@ -102,7 +112,7 @@ export class Rig {
   #tradesPerSecond;
   #stopLoad;
 
-  async start({ seed, tradesPerSecond }) {
+  async start({ seed, tradesPerSecond, protocols = PROTOCOLS }) {
     this.#tradesPerSecond = tradesPerSecond;
     // By its own defaults, QuestDB creates whatever table or column a write names.
     const properties = { 'line.auto.create.new.tables': true, 'line.auto.create.new.columns': true };
@@ -120,8 +130,9 @@ export class Rig {
     };
     this.pipeline = new Pipeline(settings, { brokers: cluster.brokers, questdbUrl: questdb.url });
     const random = new Random(seed);
-    const [offsets, lags] = [random.shuffled(CLOCK_OFFSETS_MS), random.shuffled(HISTORY_LAGS_MS)];
-    for (const venue of VENUES) {
+    let [offsets, lags] = [[], []];
+    for (const venue of VENUES.filter(({ protocol }) => protocols.includes(protocol))) {
+      if (offsets.length === 0) [offsets, lags] = [random.shuffled(CLOCK_OFFSETS_MS), random.shuffled(HISTORY_LAGS_MS)];
       const timing = { clockOffsetMs: offsets.pop(), historyLagMs: lags.pop() };
       this.timings.set(venue.protocol, timing);
       await this.#addVenue(venue, timing, seed, tradesPerSecond);
@@ -135,6 +146,10 @@ export class Rig {
 
   get workers() {
     return [...this.subscribers, ...this.sinks];
+  }
+
+  get venues() {
+    return [...new Set(this.markets.map(({ venue }) => venue))];
   }
 
   async untilWorking(workers) {
@@ -188,8 +203,8 @@ export class Rig {
       },
     );
     for (const [symbol, share] of Object.entries(shares)) {
-      // One symbol's ids pass 2^53, and the others' gain a digit.
-      const firstId = symbol === 'ETHUSD' ? 2n ** 53n - 100n : 99_900n;
+      // The ids of ether's symbols pass 2^53, and the others' gain a digit.
+      const firstId = symbol.startsWith('ETH') ? 2n ** 53n - 100n : 99_900n;
       const isQuiet = symbol.startsWith('QUIET');
       const market = new Market(venue, symbol, { ...chosen, seed, share, firstId, ...(isQuiet && quietMarket) });
       if (!isQuiet) market.wholeFrom = Infinity;
