@@ -4,6 +4,7 @@ import type { VenueClock } from '../gaps/venue-clock.js';
 import type { RecordOf, Topic } from '../market/topics.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Scrub } from '../telemetry/secrets.js';
+import type { Instrument } from '../venues/contract.js';
 import type { CaptureMetrics } from './metrics.js';
 import type { Endpoint, SocketConnection } from './transport/socket-connection.js';
 
@@ -37,6 +38,8 @@ export interface CaptureContext extends Endpoint {
   readonly checkpoints: StreamCheckpoints;
   readonly clock: VenueClock;
   readonly output: Output;
+  /** Is given each list of instruments that the venue answers with. */
+  readonly onList?: (venue: string, instruments: readonly Instrument[]) => void;
   readonly log: Logger;
   readonly scrub: Scrub;
   readonly metrics: CaptureMetrics;

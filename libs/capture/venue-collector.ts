@@ -123,6 +123,7 @@ export class VenueCollector {
     // A new symbol may be a renamed instrument, for which another subscriber has a checkpoint.
     if (this.#reconciler.hasNewSymbol(instruments)) await checkpoints.refresh();
     if (this.#controller.signal.aborted) return;
+    if (isListed) this.context.onList?.(config.name, instruments);
     if (isListed) this.#reconciler.applyList(instruments, requestedAtMs);
     else this.#reconciler.applyMissingList();
     this.#router.unlistedRows.release(requestedUptimeMs);

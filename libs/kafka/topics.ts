@@ -5,13 +5,13 @@ import { deadLetterTopicOf, type Topic, TOPICS } from '../market/topics.js';
 export type AnyTopic = Topic | 'checkpoints';
 
 /**
- * Topics are created in this order. The account topics come last, so that a cluster which limits the number of topics
+ * Topics are created in this order. The optional topics come last, so that a cluster which limits the number of topics
  * refuses those and not the others.
  */
 export const ALL_TOPICS: readonly AnyTopic[] = [
-  ...TOPICS.filter((topic) => !holdsAccountData(topic)),
+  ...TOPICS.filter((topic) => !isOptional(topic)),
   'checkpoints',
-  ...TOPICS.filter(holdsAccountData),
+  ...TOPICS.filter(isOptional),
 ];
 
 const partitioner = kafkajs.Partitioners.DefaultPartitioner();
@@ -27,6 +27,11 @@ export function topicOfName(config: KafkaConfig, name: string): Topic {
 
 export function sinkGroup(config: KafkaConfig): string {
   return `${config.topicPrefix}sink`;
+}
+
+/** A sink works without these topics. The ACLs of an earlier release name each topic, and so deny `instruments`. */
+export function isOptional(topic: AnyTopic): boolean {
+  return holdsAccountData(topic) || topic === 'instruments';
 }
 
 /** An operator may deny a sink access to these topics, and they need not exist unless an account is collected. */

@@ -1,5 +1,6 @@
 import type { Static } from '@sinclair/typebox';
 import { FillSchema, OrderSchema } from './records/accounts.js';
+import { InstrumentSchema } from './records/instruments.js';
 import { QuoteSchema, StatSchema } from './records/quotes.js';
 import { BarSchema, DeadLetterSchema, GapSchema, TickSchema, VenueBarSchema } from './records/trades.js';
 
@@ -15,6 +16,7 @@ export const schemas = {
   orders: OrderSchema,
   'dead-letters': DeadLetterSchema,
   'account-dead-letters': DeadLetterSchema,
+  instruments: InstrumentSchema,
 } as const;
 
 export type Topic = keyof typeof schemas;

@@ -4,7 +4,9 @@ import { reportBlockedTopics } from '../../libs/kafka/metrics.js';
 import type { Topic } from '../../libs/market/topics.js';
 import { SAME_TRADE_WITHIN_MS } from '../../libs/market/validation/tick.js';
 import { WrongTable } from '../../libs/questdb/client/failures.js';
+import { ALL_TABLES } from '../../libs/questdb/schema/migrations.js';
 import { FILLS, ORDERS, QUOTES, STATS } from '../../libs/questdb/schema/quote-and-account-tables.js';
+import { INSTRUMENTS } from '../../libs/questdb/schema/tables.js';
 import { childController } from '../../libs/runtime/abort.js';
 import { repeatEvery, retryUntilSuccess } from '../../libs/runtime/retry.js';
 import { finishesWithin, unlessAborted, untilAborted } from '../../libs/runtime/wait.js';
@@ -21,6 +23,7 @@ import type { RecordWriter } from './pipeline/record-writer.js';
 import { TopicPipeline } from './pipeline/topic-pipeline.js';
 import { DeadLetterWriter } from './records/dead-letter-writer.js';
 import { GapLedger } from './records/gap-ledger.js';
+import { instrumentWriter } from './records/instrument-writer.js';
 import { MergingWriter, replacingWriter } from './records/row-writers.js';
 import { VenueBarWriter } from './records/venue-bar-writer.js';
 import { Compressor } from './tables/compressor.js';
@@ -31,6 +34,8 @@ import { TickWriter } from './ticks/tick-writer.js';
 const SHUTDOWN_TIMEOUT_MS = 15_000;
 /** The tables are checked at least this often, however long `sink.auditInterval` is. */
 const MAX_TABLE_CHECK_INTERVAL_MS = 5000;
+/** The user of an earlier release may have a table of their own named `instruments`, which must not stall an upgrade. */
+const TABLES_FOR_READINESS = ALL_TABLES.filter((table) => table !== INSTRUMENTS);
 
 /**
  * Reads the topics into QuestDB and publishes the bars. This class only connects the parts, and starts and stops them.
@@ -74,6 +79,7 @@ export class Sink implements Service {
       pipeline('orders', new MergingWriter(database, ORDERS, 0)),
       pipeline('dead-letters', deadLetters),
       pipeline('account-dead-letters', deadLetters),
+      pipeline('instruments', instrumentWriter(database)),
     ];
 
     const offsets = new OffsetMonitor(context, deadLetters);
@@ -111,7 +117,7 @@ export class Sink implements Service {
       gauge.set(Number(this.#reader.joined)),
     );
     metrics.gauge('questdb_up', 'Whether QuestDB answers and takes the writes.', [], (gauge) =>
-      gauge.set(Number(this.#hasTables && this.#wal.isReachable && !this.#pipelines.some(({ problem }) => problem))),
+      gauge.set(Number(this.#hasTables && this.#wal.isReachable && this.#writeProblems().length === 0)),
     );
   }
 
@@ -120,9 +126,9 @@ export class Sink implements Service {
     return [
       ...(this.#reader.joined ? [] : ['not in the Kafka consumer group']),
       ...this.#reader.blockedTopics.map((topic) => `cannot read ${topic} from Kafka`),
-      ...this.#context.tables.problems,
+      ...this.#context.tables.problemsOf(TABLES_FOR_READINESS),
       ...this.#wal.problems,
-      ...this.#pipelines.flatMap(({ problem }) => problem ?? []),
+      ...this.#writeProblems(),
     ];
   }
 
@@ -159,6 +165,10 @@ export class Sink implements Service {
       this.#shutdown.abort();
       database.disconnect();
     }
+  }
+
+  #writeProblems(): string[] {
+    return this.#pipelines.flatMap(({ topic, problem }) => (topic === 'instruments' ? [] : (problem ?? [])));
   }
 
   async #prepareTables(stop: AbortSignal): Promise<void> {

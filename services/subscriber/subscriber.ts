@@ -17,6 +17,7 @@ import { throttledWarning } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
 import { createAdapter } from '../../libs/venues/registry.js';
 import { Checkpoints, MAX_KAFKA_WAIT_MS } from './checkpoints.js';
+import { InstrumentPublisher } from './instrument-publisher.js';
 import { SubscriberMetrics } from './metrics.js';
 import { Outbox } from './outbox.js';
 import { Spool } from './spool/spool.js';
@@ -110,11 +111,17 @@ export class Subscriber implements Service {
         log.error('the spool is damaged; what it lost is fetched again or becomes a gap');
         await checkpoints.recordDamage();
       }
-      const loops = [outbox.run(), checkpoints.run(periodicSaves.signal, (error) => warnOfDisk({ error }))];
+      const instruments = new InstrumentPublisher(config, checkpoints, log, this.metrics);
+      const loops = [
+        outbox.run(),
+        instruments.run(signal),
+        checkpoints.run(periodicSaves.signal, (error) => warnOfDisk({ error })),
+      ];
       const stopped = Promise.race([untilAborted(stop), Promise.all(loops)]);
       await Promise.race([stopped, finishesWithin(this.#loadFromKafka(checkpoints), MAX_KAFKA_WAIT_MS)]);
       const collectors = new VenueCollectors({
         output: outbox,
+        onList: (venue, listed) => instruments.onList(venue, listed),
         log,
         scrub,
         metrics: this.metrics.capture,

@@ -13,7 +13,7 @@ import { Pipeline } from '../support/pipeline.js';
 import { sharedServers } from '../support/servers.js';
 import { createTopic, settingsOf } from '../support/topics.js';
 import { eventually, until } from '../support/wait.js';
-import { expectRefusal } from './support/flow.js';
+import { expectRefusal, expectToDoWithoutInstruments } from './support/flow.js';
 import { startManagedKafka, unsignedToken } from './support/managed-kafka.js';
 
 const HOUR_MS = 3_600_000;
@@ -111,6 +111,20 @@ describe('a managed Kafka', { concurrency: 3 }, () => {
     await untilBlocked(sink, 'quotes');
     assert.equal(await sink.metric('kafka_topic_blocked'), 1, 'only accounts need the other missing topic');
     assert.match(sink.stdout, /\.quotes: it cannot be created: the namespace has no room/);
+  });
+
+  test('instruments cannot be created: both services and check warn, and ticks are stored', async (t) => {
+    const pipeline = pipelineFor(t, 'released-topics');
+    const markets = await addMarkets(pipeline, ['BTCUSD']);
+    const services = Object.values(await pipeline.startBoth());
+    markets[0].trade(10);
+    await untilRight(pipeline, markets);
+    await expectToDoWithoutInstruments(
+      pipeline,
+      services,
+      {},
+      /\.instruments: it cannot be created: the namespace has no room/,
+    );
   });
 
   test('a token is read at each login: an expired one is refused and never shown, and a new one needs no restart', async (t) => {

@@ -8,7 +8,7 @@ import { tickwell } from '../support/process.js';
 import { sharedServers } from '../support/servers.js';
 import { eventually, until } from '../support/wait.js';
 import { documentedAcls } from './support/acls.js';
-import { expectRefusal, expectTicksToFlow } from './support/flow.js';
+import { expectRefusal, expectTicksToFlow, expectToDoWithoutInstruments } from './support/flow.js';
 import { startSecuredKafka } from './support/secured-kafka.js';
 
 const PASSWORDS = { subscriber: 'subscriber-s3cret', sink: 'sink-s3cret' };
@@ -33,6 +33,11 @@ async function prepare(t, { needed = [], accounts = false, settings }) {
     { ...alphapoint, symbols: ['BTCCAD'] },
     { accounts: accounts ? alphapoint.accounts : undefined },
   );
+  await grant(pipeline, needed);
+  return { pipeline, venue };
+}
+
+async function grant(pipeline, needed) {
   const acl = documentedAcls()
     .filter((each) => needed.includes(each.needed))
     .map(({ service, resource, name, operation }) => ({
@@ -45,7 +50,6 @@ async function prepare(t, { needed = [], accounts = false, settings }) {
       permissionType: kafkajs.AclPermissionTypes.ALLOW,
     }));
   if (acl.length > 0) await pipeline.admin((admin) => admin.createAcls({ acl }));
-  return { pipeline, venue };
 }
 
 async function startBoth(pipeline, as) {
@@ -133,6 +137,24 @@ describe('a secured Kafka', { concurrency: 3 }, () => {
     const warnings = JSON.stringify(sink.logs.filter(({ level }) => level === 'warn'));
     for (const topic of ACCOUNT_TOPICS) assert.ok(warnings.includes(pipeline.topic(topic)), warnings);
   });
+
+  for (const [what, more] of [
+    ['the topic exists', []],
+    ['they may create topics', ['to create topics']],
+  ]) {
+    test(`with the released ACLs, where ${what}, the services do without instruments until they are granted`, async (t) => {
+      const { pipeline, venue } = await prepare(t, { needed: ['always', 'for accounts', ...more] });
+      if (more.length === 0) await createTopics(pipeline);
+      const services = Object.values(await startBoth(pipeline, mutualTls));
+      await expectTicksToFlow(pipeline, venue);
+      const words = /\.instruments: .*access was denied; check the user's ACLs/;
+      await expectToDoWithoutInstruments(pipeline, services, mutualTls('sink'), words);
+
+      await grant(pipeline, ['for instruments']);
+      const stored = () => pipeline.sql('SELECT symbol, base FROM {instruments}');
+      await eventually(async () => assert.deepEqual(await stored(), [{ symbol: 'BTCCAD', base: 'BTC' }]));
+    });
+  }
 
   const password = 'wr0ng-password';
   const outsider = stranger.issue('outsider');

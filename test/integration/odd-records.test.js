@@ -23,6 +23,7 @@ const TABLES = {
   orders: ['orders', 'updatedAtMs'],
   'dead-letters': ['dead_letters', 'setAsideAtMs'],
   'account-dead-letters': ['dead_letters', 'setAsideAtMs'],
+  instruments: ['instruments', 'seenAtMs'],
 };
 /** The ledger decides these from the stored ticks, or does not keep them. */
 const LEDGERS_OWN = ['status', 'untilMs', 'lastId', 'accountedFromMs', 'accountedUntilMs'];
@@ -66,6 +67,7 @@ const isDecimal = ({ pattern = '' }) => pattern.includes('[1-9]');
 function ordinary(field, schema) {
   if (schema.anyOf) return texts(...schema.anyOf.map((choice) => choice.const));
   if (schema.type === 'boolean') return texts(true, false);
+  if (field.endsWith('Us')) return texts(nowMs * 1000, nowMs * 1000 + 999);
   if (schema.type === 'integer') return field.endsWith('Ms') ? texts(nowMs) : texts(1, 7);
   if (isDecimal(schema)) return texts('1.5', '20');
   return field === 'feed' ? texts('ticks', 'ticks', 'fills', 'quotes') : texts(field === 'lastId' ? '19' : '11');
@@ -116,9 +118,11 @@ function assertSameValues(topic, row, text) {
   const record = JSON.parse(text);
   for (const [field, schema] of Object.entries(schemas[topic].properties)) {
     if (topic === 'gaps' && LEDGERS_OWN.includes(field)) continue;
-    const name = field.replace(/Ms$/, '').replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+    const name = field.replace(/[MU]s$/, '').replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
     let value = record[field] ?? (schema.type === 'boolean' ? false : null);
     if (value !== null && isDecimal(schema)) value = plain(value);
+    // The test's queries give times in milliseconds.
+    if (value !== null && field.endsWith('Us')) value = Math.floor(value / 1000);
     // A letter's control characters are spelled out.
     if (!schema.pattern && /\p{Cc}/u.test(value)) continue;
     assert.equal(row[field === TABLES[topic][1] ? 'ts' : name], value, `${field} of ${text.slice(0, 600)}`);

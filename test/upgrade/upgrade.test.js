@@ -5,7 +5,7 @@ import { countMembers, untilMetric } from '../faults/support/scenario.js';
 import { Pipeline } from '../support/pipeline.js';
 import { startProxy } from '../support/proxy.js';
 import { eventually, until } from '../support/wait.js';
-import { obtainRelease } from './support/release.js';
+import { FIRST_RELEASE, obtainRelease } from './support/release.js';
 import { ledgerFilled, Streams } from './support/streams.js';
 
 const PROTOCOLS = ['alphapoint', 'fi', 'synthetix'];
@@ -109,6 +109,7 @@ async function goOnFromRelease(t, { keepsDisk }) {
   await tradeAndStore(venues);
   await ledgerFilled(pipeline);
   assert.deepEqual(await pipeline.sql('SELECT * FROM {dead_letters}'), []);
+  assert.deepEqual(await pipeline.sql('SELECT DISTINCT venue_time FROM {ticks_view}'), [{ venue_time: null }]);
 }
 
 async function runBesideRelease(t) {
@@ -147,8 +148,8 @@ async function runBesideRelease(t) {
   assert.deepEqual(await pipeline.sql('SELECT * FROM {dead_letters}'), []);
 }
 
-describe('an upgrade from the released commit', { concurrency: true }, () => {
-  before(async () => (startReleased = await obtainRelease()));
+describe('an upgrade from the first release', { concurrency: true }, () => {
+  before(async () => (startReleased = await obtainRelease(FIRST_RELEASE)));
 
   test('goes on from its tables, messages, spool, gaps and checkpoints', (t) =>
     goOnFromRelease(t, { keepsDisk: true }));

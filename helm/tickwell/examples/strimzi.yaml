@@ -41,6 +41,7 @@ spec:
       - { resource: { type: topic, name: tickwell.venue-bars }, operations: [Write] }
       - { resource: { type: topic, name: tickwell.quotes }, operations: [Write] }
       - { resource: { type: topic, name: tickwell.stats }, operations: [Write] }
+      - { resource: { type: topic, name: tickwell.instruments }, operations: [Write] }
       - { resource: { type: topic, name: tickwell.dead-letters }, operations: [Write] }
       - { resource: { type: topic, name: tickwell.checkpoints }, operations: [Read, Write] }
       - { resource: { type: topic, name: tickwell.fills }, operations: [Write] }
@@ -66,6 +67,7 @@ spec:
       - { resource: { type: topic, name: tickwell.venue-bars }, operations: [Read] }
       - { resource: { type: topic, name: tickwell.quotes }, operations: [Read] }
       - { resource: { type: topic, name: tickwell.stats }, operations: [Read] }
+      - { resource: { type: topic, name: tickwell.instruments }, operations: [Read] }
       - { resource: { type: topic, name: tickwell.dead-letters }, operations: [Read, Write] }
       - { resource: { type: topic, name: tickwell.bars }, operations: [Write] }
       - { resource: { type: topic, name: tickwell.fills }, operations: [Read] }

@@ -6,7 +6,7 @@ import type { Logger } from '../../telemetry/logger.js';
 import { withCluster } from '../cluster.js';
 import { DENIED, explain, hasErrorType, leaderlessError } from '../errors.js';
 import { hasLeader, isMissing, topicOrLeaderError, topicState } from '../topic-state.js';
-import { holdsAccountData, sinkGroup, topicName, topicOfName } from '../topics.js';
+import { isOptional, sinkGroup, topicName, topicOfName } from '../topics.js';
 
 /** One partition's offsets, and the position of the sinks' group in it. Offsets stay far below 2^53. */
 export interface GroupOffsets {
@@ -38,7 +38,7 @@ export function lagOf({ low, high, next }: GroupOffsets): number {
 }
 
 /**
- * Reads the offsets of every partition of the topics. It leaves out a topic that does not exist yet, and an account
+ * Reads the offsets of every partition of the topics. It leaves out a topic that does not exist yet, and an optional
  * topic to which access is denied.
  *
  * @param onTopicError Called for any other topic that cannot be read in full. Unless it throws, the partitions that can
@@ -54,7 +54,7 @@ export function readGroupOffsets(
     const readable = topics.flatMap((topic) => {
       const state = topicState(cluster, topicName(config, topic));
       const error = topicOrLeaderError(state);
-      const isExpected = isMissing(state) || (holdsAccountData(topic) && hasErrorType(error, ...DENIED));
+      const isExpected = isMissing(state) || (isOptional(topic) && hasErrorType(error, ...DENIED));
       if (error && !isExpected) onTopicError(explain(error, config));
       const partitions = state.partitions.filter(hasLeader).map(({ partitionId }) => ({ partition: partitionId }));
       return partitions.length > 0 ? { topic: state.name, partitions } : [];

@@ -6,7 +6,7 @@ import type { Logger } from '../../telemetry/logger.js';
 import { readGroupOffsets } from '../admin/offsets.js';
 import { DENIED, explain, hasErrorType, type TopicError } from '../errors.js';
 import { topicOrLeaderError } from '../topic-state.js';
-import { holdsAccountData } from '../topics.js';
+import { isOptional } from '../topics.js';
 import { FetchErrors } from './fetch-errors.js';
 import { ResizedTopics } from './resized-topics.js';
 import { TopicWatch } from './topic-watch.js';
@@ -38,12 +38,12 @@ export class GroupTopics {
     private readonly topics: readonly Topic[],
   ) {}
 
-  /** The topics that cannot be read. An account topic does not count if it is missing or access to it is denied. */
+  /** The topics that cannot be read. An optional topic does not count if it is missing or access to it is denied. */
   get blocked(): Topic[] {
     return this.topics.filter((topic) => {
       const error = this.#errorOf(topic);
       const isUnavailable = this.countPartitions(topic) === 0 || hasErrorType(error, ...DENIED);
-      return error && !(holdsAccountData(topic) && isUnavailable);
+      return error && !(isOptional(topic) && isUnavailable);
     });
   }
 

@@ -15,3 +15,11 @@ export const InstrumentSchema = Type.Object(
   { title: 'Instrument', description: 'What a venue says of an instrument. The latest seenAtMs is its present state.' },
 );
 export type InstrumentRecord = Static<typeof InstrumentSchema>;
+
+export const DELISTED = 'delisted';
+
+const STATE = ['base', 'quote', 'priceIncrement', 'quantityIncrement', 'status'] as const;
+
+export function hasSameState(a: InstrumentRecord, b: InstrumentRecord): boolean {
+  return STATE.every((field) => a[field] === b[field]);
+}

@@ -3,7 +3,7 @@
 //   ticks,venue=ndax,symbol=BTCCAD trade_id="17",price=101.5d,quantity=2d 1700000000000000t
 import { createRequire } from 'node:module';
 import type * as Client from '@questdb/nodejs-client';
-import type { Column, Table } from '../schema/table-definition.js';
+import { type Column, isInMicroseconds, type Table } from '../schema/table-definition.js';
 
 let sharedBuffer: Client.SenderBuffer | undefined;
 
@@ -40,10 +40,11 @@ export function encodeLines<Row>(name: string, table: Table<Row>, rows: readonly
   return buffer.toBufferNew() ?? Buffer.alloc(0);
 }
 
-function append(buffer: Client.SenderBuffer, { name, type }: Column, value: unknown): void {
+function append(buffer: Client.SenderBuffer, column: Column, value: unknown): void {
+  const { name, type } = column;
   if (type === 'SYMBOL') buffer.symbol(name, value);
   else if (type === 'VARCHAR') buffer.stringColumn(name, value as string);
-  else if (type === 'TIMESTAMP') buffer.timestampColumn(name, value as number, 'ms');
+  else if (type === 'TIMESTAMP') buffer.timestampColumn(name, value as number, isInMicroseconds(column) ? 'us' : 'ms');
   else if (type === 'BOOLEAN') buffer.booleanColumn(name, value as boolean);
   else if (type === 'LONG') buffer.intColumn(name, value as number);
   else buffer.decimalColumnText(name, value as string);
@@ -82,17 +83,19 @@ export function decodeLine<Row>({ columns }: Table<Row>, line: string): Row {
   const [, symbols = '', fields = '', time] = PARTS.exec(line) ?? [];
   const pairs = [...symbols.matchAll(SYMBOL), ...fields.matchAll(FIELD)];
   const texts = new Map([...pairs.map(([, name, text]) => [name, text] as const), ['ts', time]]);
-  const entries = columns.flatMap(({ name, type, field }) => {
-    const text = texts.get(name);
-    return text === undefined ? [] : [[field, valueOf(type, text)]];
+  const entries = columns.flatMap((column) => {
+    const text = texts.get(column.name);
+    return text === undefined ? [] : [[column.field, valueOf(column, text)]];
   });
   return Object.fromEntries(entries) as Row;
 }
 
-function valueOf(type: Column['type'], text: string): unknown {
+function valueOf(column: Column, text: string): unknown {
+  const { type } = column;
   if (type === 'BOOLEAN') return text === 't';
   if (type === 'SYMBOL' || type === 'VARCHAR')
     return (type === 'SYMBOL' ? text : text.slice(1, -1)).replace(/\\(.)/gs, '$1');
   const number = text.slice(0, -1);
-  return type === 'TIMESTAMP' ? Number(number) / 1000 : type === 'LONG' ? Number(number) : number;
+  if (type === 'LONG' || isInMicroseconds(column)) return Number(number);
+  return type === 'TIMESTAMP' ? Number(number) / 1000 : number;
 }

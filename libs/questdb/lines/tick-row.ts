@@ -34,3 +34,8 @@ export function linesOf(rows: readonly TickRow[]): Buffer[] {
   });
   return pieces;
 }
+
+/** Removes the field from whole lines. It is a line's last, and no name or id of a tick can hold a line feed. */
+export function withoutVenueTime(lines: Buffer): Buffer {
+  return Buffer.from(lines.toString('latin1').replace(/,venue_time=\d+t(?= \d+t\n)/g, ''), 'latin1');
+}

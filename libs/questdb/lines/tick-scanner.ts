@@ -1,8 +1,8 @@
 import { type FieldInfo, MAX_ID_LENGTH } from '../../market/records/fields.js';
 import { type Tick, TICK_FIELDS } from '../../market/records/trades.js';
-import { DAY_MS } from '../../market/time.js';
+import { DAY_MS, isWithinMs } from '../../market/time.js';
 import { EARLIEST_TRADE_MS, TICK_DIGITS } from '../../market/validation/tick.js';
-import type { Column } from '../schema/table-definition.js';
+import { type Column, isInMicroseconds } from '../schema/table-definition.js';
 import { TICKS } from '../schema/tables.js';
 import { lineLayout } from './lines.js';
 import type { TickRow } from './tick-row.js';
@@ -36,6 +36,7 @@ const QUANTITY = fieldNamed('quantity');
 const SIDE = fieldNamed('side');
 const TRADED = fieldNamed('tradedAtMs');
 const RECEIVED = fieldNamed('receivedAtMs');
+const VENUE_TIME = fieldNamed('venueTimeUs');
 const ORIGIN = fieldNamed('origin');
 
 const [QUOTE, COMMA, POINT, ZERO, NINE, OPEN, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x39, 0x7b, 0x7d];
@@ -75,6 +76,7 @@ export class TickScanner {
     if (price === undefined || quantity === undefined) return undefined;
     if (tradedAtMs < EARLIEST_TRADE_MS || tradedAtMs > latestMs || timeOf(message, RECEIVED) > latestMs)
       return undefined;
+    if (VENUE_TIME.end > 0 && !isWithinMs(timeOf(message, VENUE_TIME), tradedAtMs)) return undefined;
 
     if (this.#used + MAX_LINE_BYTES > this.#slab.length) [this.#slab, this.#used] = [Buffer.allocUnsafe(SLAB_BYTES), 0];
     const [bytes, start] = [this.#slab, this.#used];
@@ -115,19 +117,20 @@ export class TickScanner {
 /** Whether the scanner validates this field in full. A message with any other field takes the general path. */
 function canScan({ name, kind, maxLength }: FieldInfo): boolean {
   if (kind === 'name' || kind === 'id') return maxLength >= MAX_ID_LENGTH;
-  return kind === 'oneOf' || ['price', 'quantity', 'tradedAtMs', 'receivedAtMs'].includes(name);
+  return kind === 'oneOf' || ['price', 'quantity', 'tradedAtMs', 'receivedAtMs', 'venueTimeUs'].includes(name);
 }
 
 function toField({ name, kind, values }: FieldInfo): Field {
   const column = TICKS.columns.find(({ field }) => field === name);
   if (!column) throw new Error(`the ticks table has no column for ${name}`);
   const [before, after] = textAroundValue(column);
+  const isTime = column.type === 'TIMESTAMP';
   return {
     name,
-    key: Buffer.from(kind === 'time' ? `"${name}":` : `"${name}":"`),
+    key: Buffer.from(isTime ? `"${name}":` : `"${name}":"`),
     before: Buffer.from(before),
     after: Buffer.from(after),
-    isTime: kind === 'time',
+    isTime,
     choices: kind === 'oneOf' ? values.map((value) => Buffer.from(String(value))) : undefined,
     start: 0,
     end: 0,
@@ -141,6 +144,7 @@ function textAroundValue(column: Column): [before: string, after: string] {
   const before = `${column === LINE.values[0] ? ' ' : ','}${column.name}=`;
   if (column.type === 'SYMBOL') return [before, ''];
   if (column.type === 'VARCHAR') return [`${before}"`, '"'];
+  if (isInMicroseconds(column)) return [before, 't'];
   return [before, column.type === 'TIMESTAMP' ? '000t' : 'd'];
 }
 
@@ -201,9 +205,9 @@ function unitsOf(message: Buffer, { start, end }: Field): bigint | undefined {
 }
 
 function timeOf(message: Buffer, { start, end }: Field): number {
-  let timeMs = 0;
-  for (let at = start; at < end; at++) timeMs = timeMs * 10 + ((message[at] ?? 0) - ZERO);
-  return timeMs;
+  let time = 0;
+  for (let at = start; at < end; at++) time = time * 10 + ((message[at] ?? 0) - ZERO);
+  return time;
 }
 
 function isDigit(code: number): boolean {

@@ -122,8 +122,10 @@ async function readRecordsAtStart(database: Database, gap: Gap): Promise<Positio
   const { feed, fromMs: timeMs, venue, account = '' } = gap;
   const atStart = `WHERE ts = ${timestamp(timeMs)}`;
   if (feed === 'ticks') {
-    const ticks = await database.select(TICKS, `${atStart} AND ${ofMarket(gap)}`);
-    return ticks.map(({ tradeId }) => ({ id: tradeId, timeMs }));
+    const ids = await database.query<[string]>(
+      `SELECT trade_id FROM ${database.sqlName(TICKS)} ${atStart} AND ${ofMarket(gap)}`,
+    );
+    return ids.map(([id]) => ({ id, timeMs }));
   }
   const ofAccount = `${atStart} AND venue = ${literal(venue)} AND account = ${literal(account)}`;
   const fills = feed === 'fills' ? await database.select(FILLS, ofAccount) : [];

@@ -1,6 +1,7 @@
 // Checks whether records have reached their tables. Commands that publish records use it to confirm the result.
 import { toTrade } from '../../market/bar.js';
 import { fits } from '../../market/decimal.js';
+import type { InstrumentRecord } from '../../market/records/instruments.js';
 import type { DeadLetter, Gap, Tick } from '../../market/records/trades.js';
 import { describeConflict, hasSameValues } from '../../market/repeats.js';
 import { isoTime, type TimeRange, widen } from '../../market/time.js';
@@ -19,7 +20,8 @@ import {
 import { FILLS, ORDERS, QUOTES, STATS } from '../schema/quote-and-account-tables.js';
 import { readExpiryMs } from '../schema/retention.js';
 import type { Column, Table } from '../schema/table-definition.js';
-import { DEAD_LETTERS, GAPS, TICKS, VENUE_BARS } from '../schema/tables.js';
+import { DEAD_LETTERS, GAPS, INSTRUMENTS, TICKS, VENUE_BARS } from '../schema/tables.js';
+import { findChanges } from './instruments.js';
 import { findStoredTrades } from './ticks/stored-ticks.js';
 
 export type StoredTopic = Exclude<Topic, 'bars'>;
@@ -43,6 +45,7 @@ const TABLES: Record<StoredTopic, Table> = {
   orders: ORDERS,
   'dead-letters': DEAD_LETTERS,
   'account-dead-letters': DEAD_LETTERS,
+  instruments: INSTRUMENTS,
 };
 
 /** These fields say how a record arrived. They are not compared, as the stored copy may have come another way. */
@@ -58,6 +61,7 @@ export async function findRecords(
   if (table === TICKS) return findTicks(database, records as Tick[]);
   if (table === GAPS) return findGaps(database, records as Gap[]);
   if (table === DEAD_LETTERS) return findDeadLetters(database, records as DeadLetter[]);
+  if (table === INSTRUMENTS) return findInstruments(database, records as InstrumentRecord[]);
   return findRows(database, table, records as Fields[], table === FILLS ? SAME_TRADE_WITHIN_MS : 0);
 }
 
@@ -107,6 +111,16 @@ async function findDeadLetters(database: Database, letters: readonly DeadLetter[
     for (const [id] of rows) stored.add(id);
   }
   return letters.map(({ id }) => ({ isStored: stored.has(id) }));
+}
+
+/** The sink stores only changes, so an instrument's record counts as stored if it would change nothing. */
+async function findInstruments(database: Database, records: readonly InstrumentRecord[]): Promise<Presence[]> {
+  const presences: Presence[] = [];
+  for (const record of records) {
+    const isStored = (await findChanges(database, [record])).size === 0;
+    presences.push({ isStored, whyUnstorable: findOversizedDecimal(INSTRUMENTS, record) });
+  }
+  return presences;
 }
 
 /** A record is stored if one row has every value that the record gives. */

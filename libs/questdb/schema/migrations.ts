@@ -4,30 +4,32 @@ import { QuestDbRefusal } from '../client/failures.js';
 import { WITNESSES } from '../queries/witnesses.js';
 import { FILLS, ORDERS, QUOTES, STATS } from './quote-and-account-tables.js';
 import { readShapes, wrongShape } from './shapes.js';
-import { defineBookkeepingTable, type Table } from './table-definition.js';
-import { BARS, DEAD_LETTERS, GAPS, INSTRUMENTS, TICKS, VENUE_BARS } from './tables.js';
+import { type Column, defineBookkeepingTable, type Table } from './table-definition.js';
+import { BARS, DEAD_LETTERS, GAPS, INSTRUMENTS, TICKS, VENUE_BARS, VENUE_TIME } from './tables.js';
 import { BARS_VIEW, doubleView, longerBarsView, type View } from './views.js';
 
 interface Migration {
   readonly version: number;
   readonly tables: readonly Table[];
+  readonly columns?: readonly Column[];
   readonly views: readonly View[];
 }
 
 /**
- * The tables and views that each version adds. Every step is idempotent, so two sinks may migrate at once, and one may
- * die half-way. A released table never changes. To change a view, move it to a new version, and the sink will replace
- * the view that an earlier release created.
+ * The tables, columns and views that each version adds. Every step is idempotent, so two sinks may migrate at once, and
+ * one may die half-way. A released column never changes. To change a view, move it to a new version, and the sink will
+ * replace the view that an earlier release created.
  */
 const MIGRATIONS: readonly Migration[] = [
   {
     version: 1,
     tables: [TICKS, BARS, GAPS, DEAD_LETTERS, VENUE_BARS],
-    views: [doubleView(TICKS), doubleView(VENUE_BARS)],
+    views: [doubleView(VENUE_BARS)],
   },
   { version: 2, tables: [QUOTES, STATS, FILLS, ORDERS], views: [QUOTES, STATS, FILLS, ORDERS].map(doubleView) },
   { version: 3, tables: [], views: [longerBarsView('5m'), longerBarsView('1h'), longerBarsView('1d'), BARS_VIEW] },
   { version: 4, tables: [INSTRUMENTS], views: [doubleView(INSTRUMENTS)] },
+  { version: 5, tables: [], columns: [VENUE_TIME], views: [doubleView(TICKS)] },
 ];
 
 export const ALL_TABLES: readonly Table[] = MIGRATIONS.flatMap(({ tables }) => tables);
@@ -47,11 +49,11 @@ export async function checkTables(database: Database): Promise<void> {
 
 /**
  * Creates the views, replaces outdated ones and restores dropped ones. It records a version in the `migrations` table
- * once all of that version's views exist.
+ * once all of that version's columns and views exist.
  */
 export class ViewMigrator {
   // The `migrations` table may be unusable or suspended, so this process also remembers what it has done.
-  readonly #replaced = new Set<View>();
+  readonly #statements = new Map<View, string>();
   readonly #recorded = new Set<number>();
 
   constructor(private readonly database: Database) {}
@@ -60,7 +62,7 @@ export class ViewMigrator {
    * Returns the errors of the statements that QuestDB refused. One refusal does not stop the other views. `canRecord`
    * says whether the `migrations` table is usable.
    */
-  async update(canRecord: boolean): Promise<QuestDbRefusal[]> {
+  async update(canRecord: boolean, pendingColumns: readonly Column[] = []): Promise<QuestDbRefusal[]> {
     const { database } = this;
     const refusals: QuestDbRefusal[] = [];
     const succeeds = (statement: string): Promise<boolean> =>
@@ -79,16 +81,18 @@ export class ViewMigrator {
     const names = new Set(
       (await database.query<[string]>("SELECT lower(table_name) FROM tables() WHERE table_type = 'V'")).flat(),
     );
-    for (const { version, views } of MIGRATIONS) {
+    for (const { version, columns = [], views } of MIGRATIONS) {
       const isNew = !stored.includes(version);
+      let isComplete = !columns.some((column) => pendingColumns.includes(column));
       for (const view of views) {
-        const isCurrent = names.has(catalogName(database, view)) && (!isNew || this.#replaced.has(view));
-        if (isCurrent) continue;
-        const statement = `CREATE OR REPLACE VIEW ${database.sqlName(view)} AS (${view.select(database)})`;
-        if (await succeeds(statement)) this.#replaced.add(view);
+        const statement = `CREATE OR REPLACE VIEW ${database.sqlName(view)} AS (${view.select(database, pendingColumns)})`;
+        const isCurrent = this.#statements.has(view) ? this.#statements.get(view) === statement : !isNew;
+        if (isCurrent && names.has(catalogName(database, view))) continue;
+        if (await succeeds(statement)) this.#statements.set(view, statement);
+        else isComplete = false;
       }
       if (!isNew) this.#recorded.delete(version);
-      else if (canRecord && !this.#recorded.has(version) && views.every((view) => this.#replaced.has(view))) {
+      else if (canRecord && !this.#recorded.has(version) && isComplete) {
         if (await succeeds(`INSERT INTO ${migrations} (ts, version) VALUES (now(), ${version})`))
           this.#recorded.add(version);
       }

@@ -14,6 +14,14 @@ export interface NativePartition extends TimeRange {
   readonly rows: number;
 }
 
+/** The partitions of `ticks` that are in Parquet. */
+export interface CompressedTicks {
+  readonly partitions: number;
+  readonly rows: number;
+  /** One span for each run of them that a native partition follows. A run that holds the active partition has none. */
+  readonly spans: readonly TimeRange[];
+}
+
 /** How many memory mappings QuestDB needs to read all of Tickwell's tables, and how many its host allows it. */
 export interface MappingUse {
   readonly partitions: ReadonlyMap<Table, number>;
@@ -42,6 +50,29 @@ export async function readTickPartitions(database: Database): Promise<{ count: n
     else native.set(fromMs, { fromMs, untilMs: addUnits(fromMs, 1, unit) - 1, rows: total });
   }
   return { count: rows.length, native: [...native.values()] };
+}
+
+export async function readCompressedTicks(database: Database): Promise<CompressedTicks> {
+  const listed = await database.query<[Unit, number | null, number, boolean]>(
+    `SELECT partitionBy, ${asMs('minTimestamp')}, numRows, isParquet FROM ${partitionsOf(database, TICKS)} WHERE attached`,
+  );
+  // QuestDB lists no times for a Parquet partition, so each span reaches from one native partition to the next.
+  const spans: TimeRange[] = [];
+  let [fromMs, isInRun] = [0, false];
+  for (const [unit, firstMs, , isParquet] of listed) {
+    if (isParquet) isInRun = true;
+    else if (firstMs !== null) {
+      const startMs = startOfPartition(firstMs, unit);
+      if (isInRun) spans.push({ fromMs, untilMs: startMs - 1 });
+      [fromMs, isInRun] = [addUnits(startMs, 1, unit), false];
+    }
+  }
+  const counts = listed.flatMap(([, , rows, isParquet]) => (isParquet ? rows : []));
+  return { partitions: counts.length, rows: counts.reduce((sum, rows) => sum + rows, 0), spans };
+}
+
+export function conversionToNative(database: Database): string {
+  return `ALTER TABLE ${database.sqlName(TICKS)} CONVERT PARTITION TO NATIVE WHERE ts >= 0`;
 }
 
 /**

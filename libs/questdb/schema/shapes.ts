@@ -1,4 +1,5 @@
 // Creates tables, and compares the tables that exist with their definitions.
+import { InstrumentSchema } from '../../market/records/instruments.js';
 import { StatSchema } from '../../market/records/quotes.js';
 import { DeadLetterSchema, GapSchema } from '../../market/records/trades.js';
 import { readCatalog } from '../client/catalog.js';
@@ -7,8 +8,8 @@ import { QuestDbRefusal, WrongTable } from '../client/failures.js';
 import { identifier, literal } from '../client/sql.js';
 import { findWalStates } from '../client/wal.js';
 import { STATS } from './quote-and-account-tables.js';
-import type { Table } from './table-definition.js';
-import { DEAD_LETTERS, GAPS } from './tables.js';
+import type { Column, Table } from './table-definition.js';
+import { DEAD_LETTERS, GAPS, INSTRUMENTS } from './tables.js';
 
 /** Describes the table that exists in QuestDB under one of Tickwell's names. */
 export interface Shape {
@@ -16,6 +17,8 @@ export interface Shape {
   readonly id: number;
   /** How the table differs from its definition. Extra columns are allowed. */
   readonly faults: readonly string[];
+  /** The columns that a migration has yet to add. Their absence is no fault. */
+  readonly pendingColumns: readonly Column[];
   /** Whether QuestDB created the table by itself, because a sink wrote to it while it did not exist. */
   readonly isAutoCreated: boolean;
 }
@@ -32,6 +35,7 @@ const REQUIRED_FIELDS = new Map<Table, readonly string[]>([
   [STATS, StatSchema.required],
   [GAPS, GapSchema.required],
   [DEAD_LETTERS, DeadLetterSchema.required],
+  [INSTRUMENTS, InstrumentSchema.required],
 ]);
 
 export async function createTable(database: Database, table: Table): Promise<void> {
@@ -68,7 +72,10 @@ export async function readShapes(database: Database, tables: readonly Table[]): 
     entries.map(([table, [id, hasWal]]) => {
       const columns = rows.filter(([tableId]) => tableId === id);
       const faults = [...(hasWal ? [] : ['it has no WAL']), ...columnFaults(table, columns)];
-      return [table, { id, faults, isAutoCreated: hasWal && isAutoCreated(table, columns) }];
+      const pendingColumns = table.columns.filter(
+        ({ name, isAdded }) => isAdded && columns.every((row) => row[1] !== name),
+      );
+      return [table, { id, faults, pendingColumns, isAutoCreated: hasWal && isAutoCreated(table, columns) }];
     }),
   );
 }
@@ -112,7 +119,7 @@ function readEntries(database: Database, tables: readonly Table[]): Promise<Map<
 function columnFaults({ columns, keys }: Table, found: readonly ColumnRow[]): string[] {
   const faults = columns.flatMap((column) => {
     const type = found.find(([, name]) => name === column.name)?.[2];
-    if (type === column.type) return [];
+    if (type === column.type || (type === undefined && column.isAdded)) return [];
     return type === undefined ? `${column.name} is missing` : `${column.name} is ${type}, not ${column.type}`;
   });
   if (found.find(([, , , isDesignated]) => isDesignated)?.[1] !== 'ts')

@@ -12,6 +12,8 @@ export interface Column {
   readonly type: ColumnType;
   /** The record's field that the column holds. */
   readonly field: string;
+  /** Set if the column came after its table was released, so that a table without it is still usable. */
+  readonly isAdded?: boolean;
 }
 
 /** The definition of a table, and how its columns map to the fields of a record. */
@@ -68,9 +70,19 @@ export function isDecimal(column: Column): boolean {
   return column.type.startsWith('DECIMAL');
 }
 
+/** The value of such a column's field is in microseconds. That of any other time is in milliseconds. */
+export function isInMicroseconds(column: Column): boolean {
+  return column.field.endsWith('Us');
+}
+
 /** The select list whose cells `toRecord` reads. */
 export function selectList({ columns }: Table): string {
-  return columns.map(({ name, type }) => (type === 'TIMESTAMP' ? asMs(identifier(name)) : identifier(name))).join();
+  const select = (column: Column): string => {
+    const name = identifier(column.name);
+    if (column.type !== 'TIMESTAMP') return name;
+    return isInMicroseconds(column) ? `${name}::long` : asMs(name);
+  };
+  return columns.map(select).join();
 }
 
 export function toRecord<Row>({ columns }: Table<Row>, cells: readonly Cell[]): Row {

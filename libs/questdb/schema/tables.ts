@@ -3,7 +3,7 @@ import type { FieldInfo } from '../../market/records/fields.js';
 import type { InstrumentRecord } from '../../market/records/instruments.js';
 import { type DeadLetter, type Gap, type Tick, TICK_FIELDS, type VenueBar } from '../../market/records/trades.js';
 import { tickPartitionUnit } from './partition-units.js';
-import { type ColumnType, defineTable } from './table-definition.js';
+import { type Column, type ColumnType, defineTable, type Table } from './table-definition.js';
 
 // The tables of ticks, bars, gaps, dead letters and instruments.
 //
@@ -23,7 +23,9 @@ const TICK_COLUMN_TYPES: Record<FieldInfo['kind'], ColumnType> = {
   flag: 'BOOLEAN',
 };
 
-export const TICKS = defineTable<Tick>({
+export const VENUE_TIME: Column = { name: 'venue_time', type: 'TIMESTAMP', field: 'venueTimeUs', isAdded: true };
+
+const RELEASED_TICKS = defineTable<Tick>({
   name: 'ticks',
   partitionBy: tickPartitionUnit,
   ts: 'tradedAtMs',
@@ -31,12 +33,14 @@ export const TICKS = defineTable<Tick>({
   columns: tickColumns(),
 });
 
+export const TICKS: Table<Tick> = { ...RELEASED_TICKS, columns: [...RELEASED_TICKS.columns, VENUE_TIME] };
+
 /** The columns follow a tick's schema, except that the released table has `block_trade` before `order1`. */
 function tickColumns(): Record<string, ColumnType> {
   const order1At = TICK_FIELDS.findIndex(({ name }) => name === 'order1');
   const position = (field: FieldInfo): number =>
     field.name === 'blockTrade' ? order1At - 0.5 : TICK_FIELDS.indexOf(field);
-  const fields = TICK_FIELDS.filter(({ name }) => name !== 'tradedAtMs' && name !== 'venueTimeUs').sort(
+  const fields = TICK_FIELDS.filter(({ name }) => name !== 'tradedAtMs' && name !== VENUE_TIME.field).sort(
     (a, b) => position(a) - position(b),
   );
   return Object.fromEntries(fields.map(({ name, kind }) => [name, TICK_COLUMN_TYPES[kind]]));

@@ -1,12 +1,13 @@
 import type { Database } from '../client/database.js';
 import { identifier } from '../client/sql.js';
-import { isDecimal, type Table } from './table-definition.js';
+import { type Column, isDecimal, type Table } from './table-definition.js';
 import { BARS, GAPS } from './tables.js';
 
 export interface View {
   /** The name without `questdb.tablePrefix`. */
   readonly name: string;
-  select(database: Database): string;
+  /** `pendingColumns` are left out, because their tables do not have them yet. */
+  select(database: Database, pendingColumns: readonly Column[]): string;
 }
 
 type LongerLength = '5m' | '1h' | '1d';
@@ -15,13 +16,16 @@ type LongerLength = '5m' | '1h' | '1d';
 export function doubleView(table: Table): View {
   return {
     name: `${table.name}_view`,
-    select: (database) => `SELECT ${doubleColumns(table)} FROM ${database.sqlName(table)} t`,
+    select: (database, pendingColumns) => {
+      const columns = table.columns.filter((column) => !pendingColumns.includes(column));
+      return `SELECT ${doubleColumns(columns)} FROM ${database.sqlName(table)} t`;
+    },
   };
 }
 
 export const BARS_VIEW: View = {
   name: `${BARS.name}_view`,
-  select: (database) => withHasGap(database, doubleColumns(BARS), database.sqlName(BARS), '1m'),
+  select: (database) => withHasGap(database, doubleColumns(BARS.columns), database.sqlName(BARS), '1m'),
 };
 
 /**
@@ -76,7 +80,7 @@ function withHasGap(database: Database, columns: string, bars: string, length: L
       AND (g.next_first_bar IS NULL OR t.ts < g.next_first_bar)`;
 }
 
-function doubleColumns({ columns }: Table): string {
+function doubleColumns(columns: readonly Column[]): string {
   return columns
     .map((column) => `t.${identifier(column.name)}${isDecimal(column) ? '::double' : ''} AS ${identifier(column.name)}`)
     .join(', ');

@@ -8,7 +8,7 @@ import { readRecord } from '../../market/validation/read-record.js';
 import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, isRecord, nameOf, textOf, type Unchecked } from '../json.js';
 import { readableRows } from '../malformed.js';
-import { toTick, type TradeContext } from '../records.js';
+import { incrementOf, toTick, type TradeContext } from '../records.js';
 import type { CandleRow, InstrumentRow, TradeRow } from './messages.js';
 import { decodeRow } from './privacy.js';
 
@@ -80,11 +80,21 @@ export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
       product1symbol,
       product2symbol,
       sessionstatus,
+      priceincrement,
+      quantityincrement,
     } = lowerCaseFields<InstrumentRow>(row);
     const [handle, symbol] = [textOf(instrumentid), nameOf(name)];
     if (handle === undefined || !/^(0|[1-9]\d*)$/.test(handle) || symbol === undefined) return [];
     const status = byCode(SESSION_STATES, sessionstatus) ?? nameOf(sessionstatus);
-    return { symbol, handle, base: nameOf(product1symbol), quote: nameOf(product2symbol), status };
+    return {
+      symbol,
+      handle,
+      base: nameOf(product1symbol),
+      quote: nameOf(product2symbol),
+      priceIncrement: incrementOf(priceincrement),
+      quantityIncrement: incrementOf(quantityincrement),
+      status,
+    };
   });
 }
 

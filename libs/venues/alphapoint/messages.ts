@@ -77,7 +77,7 @@ export interface LoginReply {
  * An instrument. Product 1 is its base currency, and product 2 its quote currency.
  *
  *     {"InstrumentId":4,"Symbol":"SOLEUR","Product1":12,"Product1Symbol":"SOL","Product2":3,"Product2Symbol":"EUR",
- *      "SessionStatus":"Running"}
+ *      "SessionStatus":"Running","PriceIncrement":0.0100000000,"QuantityIncrement":0.0010000000}
  */
 export interface InstrumentRow {
   InstrumentId: number;
@@ -87,6 +87,8 @@ export interface InstrumentRow {
   Product2: number;
   Product2Symbol: string;
   SessionStatus: string | number;
+  PriceIncrement: number;
+  QuantityIncrement: number;
 }
 
 /**

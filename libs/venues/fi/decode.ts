@@ -6,7 +6,7 @@ import { readRecord } from '../../market/validation/read-record.js';
 import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, fieldsOf, isRecord, nameOf, textOf } from '../json.js';
 import { readableRows } from '../malformed.js';
-import { toTick, type TradeContext } from '../records.js';
+import { incrementOf, toTick, type TradeContext } from '../records.js';
 import type { CandleRow, SymbolRow, TradePush, TradeRow } from './messages.js';
 import { decodeRow } from './privacy.js';
 
@@ -38,11 +38,24 @@ export function decodeTrade(
 }
 
 export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
-  return rows.map(fieldsOf<SymbolRow>).flatMap(({ security, tradingsymbol, pair_first: base, pair_second: quote }) => {
+  return rows.map(fieldsOf<SymbolRow>).flatMap((fields) => {
+    const { security, tradingsymbol, pair_first: base, pair_second: quote, fractionbase } = fields;
     const symbol = nameOf(security);
     if (symbol === undefined || tradingsymbol !== true) return [];
-    return { symbol, handle: symbol, base: nameOf(base), quote: nameOf(quote) };
+    return {
+      symbol,
+      handle: symbol,
+      base: nameOf(base),
+      quote: nameOf(quote),
+      quantityIncrement: stepOf(fractionbase),
+    };
   });
+}
+
+/** A fraction base of 1000 means steps of 0.001. Any base but a power of ten is left out. */
+function stepOf(fractionBase: unknown): string | undefined {
+  const [, zeros] = /^1(0*)$/.exec(incrementOf(fractionBase) ?? '') ?? [];
+  return zeros === undefined ? undefined : incrementOf(`1e-${zeros.length}`);
 }
 
 export function decodeCandles(rows: readonly unknown[], market: Market, nowMs: number): VenueBar[] {

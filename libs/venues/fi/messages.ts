@@ -56,13 +56,15 @@ export interface SymbolsQuery {
   security?: string;
 }
 
-/** `{"security":"SOLEUR","tradingsymbol":true,"pair_first":"SOL","pair_second":"EUR"}` */
+/** `{"security":"SOLEUR","tradingsymbol":true,"pair_first":"SOL","pair_second":"EUR","fractionbase":1000}` */
 export interface SymbolRow {
   security: string;
   /** False for an asset, such as EUR, which the list holds too. */
   tradingsymbol: boolean;
   pair_first?: string;
   pair_second?: string;
+  /** Into how many parts one unit of the security can be divided. */
+  fractionbase?: number;
 }
 
 // Subscriptions: https://fundamental-interactions-inc.gitbook.io/websocket-api/market-data

@@ -6,7 +6,7 @@ import { readRecord } from '../../market/validation/read-record.js';
 import type { Instrument, Item } from '../contract.js';
 import { asText, asTimeMs, decimalOf, fieldsOf, isRecord, nameOf, textOf } from '../json.js';
 import { readableRows } from '../malformed.js';
-import { optionalCount, optionalDecimal, sideOf, toTick, type TradeContext } from '../records.js';
+import { incrementOf, optionalCount, optionalDecimal, sideOf, toTick, type TradeContext } from '../records.js';
 import type { CandleRow, MarketRow, TradeRow } from './messages.js';
 import { decodeRow } from './privacy.js';
 
@@ -39,7 +39,15 @@ export function decodeInstruments(rows: readonly unknown[]): Instrument[] {
     const symbol = nameOf(fields.symbol);
     if (symbol === undefined) return [];
     const status = fields.isOpen === false ? 'closed' : fields.isCloseOnly === true ? 'close only' : 'open';
-    return { symbol, handle: symbol, base: nameOf(fields.baseAsset), quote: nameOf(fields.quoteAsset), status };
+    return {
+      symbol,
+      handle: symbol,
+      base: nameOf(fields.baseAsset),
+      quote: nameOf(fields.quoteAsset),
+      priceIncrement: incrementOf(fields.priceIncrement),
+      quantityIncrement: incrementOf(fields.orderSizeIncrement),
+      status,
+    };
   });
 }
 

@@ -86,13 +86,18 @@ export interface TradeRow {
   timestamp: number | string;
 }
 
-/** `{"symbol":"SOL-USDT","baseAsset":"SOL","quoteAsset":"USDT","isOpen":true,"isCloseOnly":false}` */
+/**
+ *     {"symbol":"SOL-USDT","baseAsset":"SOL","quoteAsset":"USDT","isOpen":true,"isCloseOnly":false,
+ *      "priceIncrement":"0.01","orderSizeIncrement":"0.001"}
+ */
 export interface MarketRow {
   symbol: string;
   baseAsset: string;
   quoteAsset: string;
   isOpen: boolean;
   isCloseOnly: boolean;
+  priceIncrement: string;
+  orderSizeIncrement: string;
 }
 
 /** The response to getCandles: `{"candles":[…]}` */

@@ -21,12 +21,15 @@ export async function checkKafka(config: Config): Promise<CheckResult[]> {
 function findProblem(findings: TopicReport, { wantedReplicas }: ClusterReport, config: Config): Finding | undefined {
   const { topic, name, replicas = Infinity, plan, problem } = findings;
   if (problem) {
+    const { message } = explain(problem, config.kafka);
+    if (topic === 'instruments') {
+      return { ok: true, warning: true, detail: `${message}; the services work without it, but store no instruments` };
+    }
     // Each of these topics is optional for one of the two services, and the check cannot tell whose Kafka login it
     // uses.
     const mayBeDenied = holdsAccountData(topic) || topic === 'bars' || topic === 'checkpoints';
     if (mayBeDenied && hasErrorType(problem, ...DENIED)) return undefined;
     const isUnused = holdsAccountData(topic) && config.venues.every(({ accounts }) => accounts.length === 0);
-    const { message } = explain(problem, config.kafka);
     return isUnused
       ? { ok: true, warning: true, detail: `${message}; only accounts need it` }
       : { ok: false, detail: message };

@@ -7,7 +7,7 @@ import {
 } from '../../../libs/questdb/client/failures.js';
 import { ALL_TABLES } from '../../../libs/questdb/schema/migrations.js';
 import { readNames, readShapes, readTableId, wrongShape } from '../../../libs/questdb/schema/shapes.js';
-import type { Table } from '../../../libs/questdb/schema/table-definition.js';
+import type { Column, Table } from '../../../libs/questdb/schema/table-definition.js';
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 import { Mutex } from '../../../libs/runtime/mutex.js';
 import type { Logger } from '../../../libs/telemetry/logger.js';
@@ -18,6 +18,7 @@ import { TableRepairer } from './table-repairer.js';
 interface TableState {
   id?: number;
   problem?: QuestDbFailure;
+  pendingColumns: readonly Column[];
   idCheckedAtMs: number;
 }
 
@@ -45,8 +46,13 @@ export class TableMonitor {
     this.#repairer = new TableRepairer(database, log);
   }
 
-  get problems(): string[] {
-    return ALL_TABLES.flatMap((table) => this.#stateOf(table).problem?.message ?? []);
+  problemsOf(tables: readonly Table[]): string[] {
+    return tables.flatMap((table) => this.#stateOf(table).problem?.message ?? []);
+  }
+
+  /** The columns that the table lacked when it was last usable. A write must not name them, or QuestDB adds them. */
+  pendingColumnsOf(table: Table): readonly Column[] {
+    return this.#stateOf(table).pendingColumns;
   }
 
   /** The table's id at the last inspection, if it was usable then. */
@@ -103,6 +109,7 @@ export class TableMonitor {
           const found = (shapes ?? (await readShapes(database, [table]))).get(table);
           const shape = await this.#repairer.repair(table, found);
           if (shape.faults.length > 0) throw wrongShape(database, table, shape);
+          this.#stateOf(table).pendingColumns = shape.pendingColumns;
           this.#setUsable(table, shape.id);
         } catch (error) {
           if (!(error instanceof QuestDbFailure) || error instanceof QuestDbUnreachable) throw error;
@@ -141,6 +148,6 @@ export class TableMonitor {
   }
 
   #stateOf(table: Table): TableState {
-    return getOrCreate(this.#states, table, () => ({ idCheckedAtMs: -Infinity }));
+    return getOrCreate(this.#states, table, () => ({ pendingColumns: [], idCheckedAtMs: -Infinity }));
   }
 }

@@ -2,10 +2,10 @@ import type { BarBuilder } from '../../../libs/market/bar.js';
 import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
 import { parseMessage } from '../../../libs/market/validation/read-record.js';
 import { CLOCK_LEAD_MS, readTick } from '../../../libs/market/validation/tick.js';
-import { linesOf, type TickRow, toTickRow } from '../../../libs/questdb/lines/tick-row.js';
+import { linesOf, type TickRow, toTickRow, withoutVenueTime } from '../../../libs/questdb/lines/tick-row.js';
 import { TickScanner } from '../../../libs/questdb/lines/tick-scanner.js';
 import type { Table } from '../../../libs/questdb/schema/table-definition.js';
-import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
+import { BARS, TICKS, VENUE_TIME } from '../../../libs/questdb/schema/tables.js';
 import type { BarWriter } from '../bars/bar-writer.js';
 import type { SinkContext } from '../context.js';
 import type { Deferral } from '../pipeline/deferred-rows.js';
@@ -88,7 +88,7 @@ export class TickWriter implements RecordWriter<TickRow> {
     });
 
     try {
-      await database.appendLines(TICKS, newTicks, linesOf(newTicks));
+      await database.appendLines(TICKS, newTicks, await this.#linesOf(newTicks));
     } catch (error) {
       // The cache and these bars now include ticks that the table may lack, so neither can be used any more.
       this.markets.clear();
@@ -108,5 +108,12 @@ export class TickWriter implements RecordWriter<TickRow> {
 
   flush(): Promise<void> {
     return this.bars.flush();
+  }
+
+  async #linesOf(ticks: readonly TickRow[]): Promise<Buffer[]> {
+    const { tables } = this.context;
+    if (ticks.length > 0) await tables.require(TICKS);
+    const lines = linesOf(ticks);
+    return tables.pendingColumnsOf(TICKS).includes(VENUE_TIME) ? lines.map(withoutVenueTime) : lines;
   }
 }

@@ -21,6 +21,9 @@ public class TopicPolicy implements CreateTopicPolicy {
     if (topic.contains("quota") && (topic.endsWith(".quotes") || topic.endsWith(".account-dead-letters"))) {
       throw new PolicyViolationException("the namespace has no room for another topic");
     }
+    if (topic.contains("released-topics") && topic.endsWith(".instruments")) {
+      throw new PolicyViolationException("the namespace has no room for another topic");
+    }
     if (topic.contains("one-partition") && request.numPartitions() > 1) {
       throw new PolicyViolationException("a topic may have only one partition");
     }

@@ -41,3 +41,21 @@ export async function expectRefusal(pipeline, more, { subject, services, words, 
   const said = [check, ...running].map(({ stdout, stderr }) => stdout + stderr).join();
   for (const secret of secrets) assert.ok(!said.includes(secret), `${secret} was printed`);
 }
+
+/** Both services and `check` must warn in these words, while nothing fails, alerts or waits in the spool. */
+export async function expectToDoWithoutInstruments(pipeline, [subscriber, sink], settings, words) {
+  for (const service of [subscriber, sink]) {
+    const warnings = () => JSON.stringify(service.logs.filter(({ level }) => level === 'warn'));
+    await eventually(() => assert.match(warnings(), words));
+    assert.equal((await service.get('/readyz')).status, 200);
+    assert.equal(await service.metric('kafka_topic_blocked'), 0);
+  }
+  assert.equal(await subscriber.metric('kafka_up'), 1);
+  await eventually(async () => assert.equal(await subscriber.metric('spool_messages'), 0));
+  const run = (...args) => tickwell([...args, '--config', pipeline.configFile(settings)]);
+  const check = await run('check', '--connect');
+  assert.match(check.stdout, new RegExp(`warning.*${words.source}.*the services work without it`, 'i'));
+  for (const { status, stdout, stderr } of [check, await run('rewind', '--to', '1h'), await run('status', '--json')]) {
+    assert.equal(status, 0, stdout + stderr);
+  }
+}

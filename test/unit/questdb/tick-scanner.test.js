@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { parseMessage } from '../../../dist/libs/market/validation/read-record.js';
 import { readTick } from '../../../dist/libs/market/validation/tick.js';
 import { decodeLine } from '../../../dist/libs/questdb/lines/lines.js';
-import { linesOf, toTickRow } from '../../../dist/libs/questdb/lines/tick-row.js';
+import { linesOf, toTickRow, withoutVenueTime } from '../../../dist/libs/questdb/lines/tick-row.js';
 import { TickScanner } from '../../../dist/libs/questdb/lines/tick-scanner.js';
 import { TICKS } from '../../../dist/libs/questdb/schema/tables.js';
 import { amounts, holds, labels, mostly, NOW_MS, shuffled } from '../../support/arbitraries.js';
@@ -14,7 +14,7 @@ const plainNames = fc.stringMatching(/^[A-Za-z0-9_./:'-]{1,12}$/);
 const plainAmounts = fc.stringMatching(/^([1-9]\d{0,6}(\.\d{0,5}[1-9])?|0\.\d{0,9}[1-9])$/);
 const plainTimes = fc.integer({ min: Date.UTC(2000, 0), max: NOW_MS + DAY_MS });
 
-function ticksOf(names, decimals, times, word) {
+function ticksOf(names, decimals, times, word, microseconds = fc.nat(999)) {
   const required = {
     venue: names,
     symbol: names,
@@ -30,7 +30,9 @@ function ticksOf(names, decimals, times, word) {
     direction: word('up', 'down', 'unchanged'),
     ...{ order1: names, order2: names, clientOrderId: names, source: names, status: names },
   };
-  return fc.record({ ...required, ...optional }, { requiredKeys: Object.keys(required) });
+  const ticks = fc.record({ ...required, ...optional }, { requiredKeys: Object.keys(required) });
+  const withVenueTime = ([tick, us]) => ({ ...tick, venueTimeUs: tick.tradedAtMs * 1000 + us });
+  return fc.oneof(ticks, fc.tuple(ticks, microseconds).map(withVenueTime));
 }
 
 const plainTicks = ticksOf(plainNames, plainAmounts, plainTimes, fc.constantFrom);
@@ -45,6 +47,7 @@ const anyTicks = ticksOf(
   ),
   mostly(plainTimes, fc.constantFrom(0, 1, -1, 1.5, Date.UTC(2000, 0) - 1, NOW_MS + DAY_MS + 1, 1e20, `${NOW_MS}`)),
   (...words) => mostly(fc.constantFrom(...words), fc.constantFrom('', 'BUY', 'liv', 'lives', 'sel', 'bye', null)),
+  mostly(fc.nat(999), fc.constantFrom(-1, 1000, 0.5, 1e18, '', NaN)),
 );
 const inAnyOrder = (ticks) => ticks.chain((tick) => shuffled(Object.entries(tick)));
 const messageOf = (entries) => Buffer.from(`{${entries.map(([key, value]) => `"${key}":${JSON.stringify(value)}`)}}`);
@@ -101,4 +104,12 @@ test('a line gives its tick back, so that one which QuestDB refuses can be tried
     assert.deepEqual(decodeLine(TICKS, readable(toTickRow('a_ticks', whole)).line), whole);
   };
   holds(fc.property(ticksOf(names, plainAmounts, plainTimes, fc.constantFrom), fc.boolean(), check), 1000);
+});
+
+test('lines without venue_time are those of the same ticks without it, even if an id looks like the field', () => {
+  const names = fc.oneof(plainNames, fc.constantFrom('é,venue_time=1t 1t', ',venue_time=1t'));
+  const lines = (ticks) => Buffer.concat(linesOf(ticks.map((tick) => toTickRow('a_ticks', tick))));
+  const check = (ticks) =>
+    assert.deepEqual(withoutVenueTime(lines(ticks)), lines(ticks.map((tick) => ({ ...tick, venueTimeUs: undefined }))));
+  holds(fc.property(fc.array(ticksOf(names, plainAmounts, plainTimes, fc.constantFrom)), check));
 });

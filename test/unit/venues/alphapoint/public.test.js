@@ -96,10 +96,11 @@ describe('captured frames', NEEDS_SHARED, () => {
   test('instruments', async () => {
     const [list, row] = captured('GetInstruments', 2);
     const { session } = open({ GetInstruments: `${list.o.slice(0, -1)},${row.o}]` });
+    const steps = { priceIncrement: '0.00000001', quantityIncrement: '0.00000001' };
     assert.deepEqual(await session.instruments(), [
-      { symbol: 'BTCCAD', handle: '1', base: 'BTC', quote: 'CAD', status: 'Running' },
-      { symbol: 'BCHCAD', handle: '2', base: 'BCH', quote: 'CAD', status: 'Running' },
-      { symbol: 'LTCBTC', handle: '3', base: 'LTC', quote: 'BTC', status: 'Running' },
+      { symbol: 'BTCCAD', handle: '1', base: 'BTC', quote: 'CAD', ...steps, priceIncrement: '0.01', status: 'Running' },
+      { symbol: 'BCHCAD', handle: '2', base: 'BCH', quote: 'CAD', ...steps, status: 'Running' },
+      { symbol: 'LTCBTC', handle: '3', base: 'LTC', quote: 'BTC', ...steps, status: 'Running' },
     ]);
   });
 

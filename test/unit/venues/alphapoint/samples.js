@@ -1,6 +1,14 @@
 // Made-up messages in AlphaPoint's shape, and the records that they must give. See ../contract.js.
 export const entry = { credentials: { apiKey: 'k3y', apiSecret: 's3cret', userId: '31' }, accounts: ['58'] };
-export const instrument = { symbol: 'SOLEUR', handle: '4', base: 'SOL', quote: 'EUR', status: 'Running' };
+export const instrument = {
+  symbol: 'SOLEUR',
+  handle: '4',
+  base: 'SOL',
+  quote: 'EUR',
+  priceIncrement: '0.01',
+  quantityIncrement: '0.001',
+  status: 'Running',
+};
 
 const OLD_TRADE = '[5012,4,0.2500000000000000000000000000,141.30,88001,88007,1767225601250,1,0,0,0]';
 const oldTrade = {
@@ -43,6 +51,7 @@ const PAYLOADS = {
   AuthenticateUser: '{"Authenticated":true,"SessionToken":"SECRET","Locked":false,"Requires2FA":false}',
   GetInstruments:
     '[{"InstrumentId":4,"Symbol":"SOLEUR","Product1":12,"Product1Symbol":"SOL","Product2":3,"Product2Symbol":"EUR",' +
+    '"PriceIncrement":0.0100000000,"QuantityIncrement":0.0010000000,' +
     '"SessionStatus":"Running"}]',
   SubscribeTrades: `[${OLD_TRADE}]`,
   UnsubscribeTrades: '{"result":true}',

@@ -25,7 +25,9 @@ describe('documented frames', NEEDS_SHARED, () => {
 
   test('the list of symbols, without its assets', async () => {
     const { session } = open({ getsymbols: [sample(/tradingsymbol/)] });
-    assert.deepEqual(await session.instruments(), [{ symbol: 'BTCUSD', handle: 'BTCUSD', base: 'BTC', quote: 'USD' }]);
+    assert.deepEqual(await session.instruments(), [
+      { symbol: 'BTCUSD', handle: 'BTCUSD', base: 'BTC', quote: 'USD', quantityIncrement: '0.000001' },
+    ]);
   });
 
   test('a subscription, whose book and last sale come before its acknowledgement', async () => {

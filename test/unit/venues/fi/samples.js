@@ -6,7 +6,7 @@ export const entry = {
   credentials: { username: 'desk4', password: 's3cret' },
   accounts: ['desk4'],
 };
-export const instrument = { symbol: 'SOLEUR', handle: 'SOLEUR', base: 'SOL', quote: 'EUR' };
+export const instrument = { symbol: 'SOLEUR', handle: 'SOLEUR', base: 'SOL', quote: 'EUR', quantityIncrement: '0.001' };
 export const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
 
 const [security, symbol, timeMs, time] = ['SOLEUR', 'SOLEUR', 1767225601250, '1767225601250'];
@@ -57,7 +57,7 @@ const REPLIES = {
   getsymbols: {
     data: [
       { security: 'EUR', tradingsymbol: false },
-      { security, tradingsymbol: true, pair_first: 'SOL', pair_second: 'EUR' },
+      { security, tradingsymbol: true, pair_first: 'SOL', pair_second: 'EUR', fractionbase: 1000 },
     ],
   },
   lshistory: list({ security, matchid: '7KD2M0QX41AB', execprice: '141.3', execqty: '0.25', time, status: 'Open' }),

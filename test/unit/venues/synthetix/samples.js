@@ -1,6 +1,14 @@
 // Made-up messages in Synthetix's shape, and the records that they must give. See ../contract.js.
 export const entry = { credentials: { privateKey: `0x${'7'.repeat(64)}` }, accounts: ['58'] };
-export const instrument = { symbol: 'SOL-USDT', handle: 'SOL-USDT', base: 'SOL', quote: 'USDT', status: 'close only' };
+export const instrument = {
+  symbol: 'SOL-USDT',
+  handle: 'SOL-USDT',
+  base: 'SOL',
+  quote: 'USDT',
+  priceIncrement: '0.01',
+  quantityIncrement: '0.001',
+  status: 'close only',
+};
 
 const [symbol, timeMs] = ['SOL-USDT', 1767225601250];
 const same = { tradeId: '2006514000000000417', symbol, side: 'sell', price: '141.300000000000000007' };
@@ -29,7 +37,17 @@ const CANDLE = {
 };
 
 const RESPONSES = {
-  getMarkets: [{ symbol, baseAsset: 'SOL', quoteAsset: 'USDT', isOpen: true, isCloseOnly: true }],
+  getMarkets: [
+    {
+      symbol,
+      baseAsset: 'SOL',
+      quoteAsset: 'USDT',
+      isOpen: true,
+      isCloseOnly: true,
+      priceIncrement: '0.010',
+      orderSizeIncrement: '0.001',
+    },
+  ],
   getLastTrades: { trades: [TRADE] },
   getCandles: { candles: [CANDLE] },
   getTrades: { trades: [FILL], hasMore: false },

@@ -187,7 +187,15 @@ describe("the vendor's samples and captures", NEEDS_SHARED, () => {
       },
     ]);
     assert.deepEqual(await open(t, sheet(/baseAsset/)).session.instruments(), [
-      { symbol: 'BTC-USDT', handle: 'BTC-USDT', base: 'BTC', quote: 'USDT', status: 'open' },
+      {
+        symbol: 'BTC-USDT',
+        handle: 'BTC-USDT',
+        base: 'BTC',
+        quote: 'USDT',
+        priceIncrement: '1',
+        quantityIncrement: '0.00001',
+        status: 'open',
+      },
     ]);
   });
 });
