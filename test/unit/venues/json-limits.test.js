@@ -25,6 +25,10 @@ test("the reader agrees with lossless-json's parser, on what is JSON and on its 
     '{"a":1,"a":1,"b":{"c":null},"b":{"c":null}}',
     '{"price":1,"price":2}',
     '[true,false,null,[],{},""]',
+    '{"constructor":1,"constructor":1,"toString":"a\u007f"}',
+    '["a\tb",1]',
+    '[1,\u000b2]',
+    `{"long":"${'x'.repeat(1100)}","b":"\\u0041"}`,
   );
   const texts = fc.oneof(fc.json({ maxDepth: 3 }), spellings, mutated(spellings)).filter((text) => text.length < 9999);
   holds(
