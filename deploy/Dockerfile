@@ -6,7 +6,7 @@ RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY libs libs
 COPY services services
-RUN npm run build && rm dist/build.tsbuildinfo
+RUN npm run build && rm dist/*.tsbuildinfo
 RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund && mkdir state
 
 FROM node:22-bookworm-slim
@@ -21,10 +21,11 @@ ENV PATH=/opt/tickwell/bin:$PATH \
     NODE_ENV=production \
     TICKWELL_SUBSCRIBER_HOST=0.0.0.0 \
     TICKWELL_SUBSCRIBER_STATE_DIR=/var/lib/tickwell/subscriber \
-    TICKWELL_SINK_HOST=0.0.0.0
+    TICKWELL_SINK_HOST=0.0.0.0 \
+    TICKWELL_UI_HOST=0.0.0.0
 WORKDIR /etc/tickwell
 # A number, or Kubernetes cannot tell that it is not root.
 USER 1000:1000
-EXPOSE 9464 9465
+EXPOSE 9464 9465 9466
 ENTRYPOINT ["tickwell"]
 CMD ["--help"]

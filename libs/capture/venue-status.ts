@@ -14,6 +14,8 @@ export interface SubscriptionStatus extends StreamName {
   readonly refusal?: string;
   /** Every record up to this time, on the subscriber's clock, is published or named in the ledger. */
   readonly verifiedUntilMs?: number;
+  /** The venue's time of the last pushed trade. If the tables lack that trade, they are behind. */
+  readonly lastTradedAtMs?: number;
 }
 
 /** A read-only view of one VenueCollector, for the metrics, the readiness probe and /status. */
@@ -67,11 +69,12 @@ export class VenueStatus {
     });
     const error = this.#firstListError;
     return [
-      ...this.subscriptions.all().map(({ stream, state, refusal, tracker }) => ({
+      ...this.subscriptions.all().map(({ stream, state, refusal, tracker, lastTradedAtMs }) => ({
         ...stream,
         state,
         refusal,
         verifiedUntilMs: tracker.accountedUntilLocalMs,
+        lastTradedAtMs,
       })),
       ...this.reconciler.unlistedSymbols.map((symbol) => refused(symbol, 'the venue does not list it')),
       ...(error === undefined ? [] : [refused(ALL_SYMBOLS, scrub(describeError(error)))]),

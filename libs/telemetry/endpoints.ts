@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer, type ServerResponse } from 'node:http';
+import { createServer, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { ListenerConfig } from '../config/types.js';
 import { describeError } from '../runtime/errors.js';
@@ -20,7 +20,7 @@ export interface Endpoints {
 
 /** Serves /metrics, /healthz, /readyz and, if the service has one, /status. `setting` names the port in errors. */
 export async function serveEndpoints(
-  { host, port }: ListenerConfig,
+  listener: ListenerConfig,
   setting: string,
   service: Observable,
 ): Promise<Endpoints> {
@@ -29,6 +29,11 @@ export async function serveEndpoints(
       response.writeHead(500).end(describeError(error));
     });
   });
+  return listen(server, listener, setting);
+}
+
+/** Starts an HTTP server. `setting` names the port in errors. */
+export async function listen(server: Server, { host, port }: ListenerConfig, setting: string): Promise<Endpoints> {
   try {
     await once(server.listen(port, host), 'listening');
   } catch (error) {
@@ -50,6 +55,11 @@ export async function serveEndpoints(
 
 export function httpUrl({ host, port }: ListenerConfig): string {
   return `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+/** The address at which this machine reaches a listener, which may listen on all interfaces. */
+export function reachableUrl({ host, port }: ListenerConfig): string {
+  return httpUrl({ host: ['0.0.0.0', '::'].includes(host) ? 'localhost' : host, port });
 }
 
 async function answer(path: string | undefined, service: Observable, response: ServerResponse): Promise<void> {

@@ -61,6 +61,11 @@ export function listOf<T>(read: Format<T>): Format<T[]> {
   return (text) => text.split(',').map((item) => read(item.trim()));
 }
 
+export function subscriberOption(): Option {
+  const description = 'the subscribers to ask, with commas between (default: subscriber.host and port)';
+  return option('--subscriber <urls>', description, listOf(url('http')));
+}
+
 export function spanOf({ from, to }: SpanOptions, defaultUntilMs: number): TimeRange {
   const nowMs = Date.now();
   const fromMs = from === undefined ? 0 : Math.max(0, parseTime(from, '--from', nowMs));

@@ -5,7 +5,7 @@ import { createLogger } from '../../libs/telemetry/logger.js';
 import type { Service, ServiceOptions } from '../../libs/telemetry/service.js';
 import { scrub } from './secrets.js';
 
-export function serviceOptions(name: 'subscriber' | 'sink', config: Config, logFile?: string): ServiceOptions {
+export function serviceOptions(name: 'subscriber' | 'sink' | 'ui', config: Config, logFile?: string): ServiceOptions {
   return { config, scrub, log: createLogger(config.log.level, scrub, logFile).child({ service: name }) };
 }
 

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
 import { parse } from 'yaml';
 import { run } from '../support/exec.js';
+import { assertServesPage } from '../support/page-files.js';
 import { Pipeline } from '../support/pipeline.js';
 import { ROOT, Tickwell } from '../support/process.js';
 import { eventually, until } from '../support/wait.js';
@@ -42,7 +43,7 @@ describe("the result of the Dockerfile's steps", () => {
       TICKWELL_QUESTDB_URL: questdb.url,
       TICKWELL_QUESTDB_TABLE_PREFIX: questdb.tablePrefix,
     };
-    for (const service of ['SUBSCRIBER', 'SINK']) {
+    for (const service of ['SUBSCRIBER', 'SINK', 'UI']) {
       assert.equal(env[`TICKWELL_${service}_HOST`], '0.0.0.0');
       Object.assign(env, { [`TICKWELL_${service}_HOST`]: '127.0.0.1', [`TICKWELL_${service}_PORT`]: '0' });
     }
@@ -78,6 +79,7 @@ describe("the result of the Dockerfile's steps", () => {
         );
       }
     });
+    await assertServesPage(start(['ui']));
     for (const service of [...workers, simulator]) assert.equal(await service.stop(), 0, service.stderr);
     assert.ok(existsSync(join(image.root, 'var/lib/tickwell/subscriber')));
   });

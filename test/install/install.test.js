@@ -7,7 +7,8 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
-import { ROOT } from '../support/process.js';
+import { assertServesPage } from '../support/page-files.js';
+import { ROOT, Tickwell } from '../support/process.js';
 
 const CONSUMER = `
 import { type Bar, type RecordOf, schemas, type Tick } from 'tickwell';
@@ -24,7 +25,12 @@ console.log(schemas.ticks.title);
 const outsideNpm = Object.entries(process.env).filter(
   ([name]) => !/^npm_(config_local_prefix|package_|lifecycle_)/.test(name),
 );
-const env = { ...Object.fromEntries(outsideNpm), TICKWELL_SUBSCRIBER_PORT: '0', TICKWELL_SINK_PORT: '0' };
+const env = {
+  ...Object.fromEntries(outsideNpm),
+  TICKWELL_SUBSCRIBER_PORT: '0',
+  TICKWELL_SINK_PORT: '0',
+  TICKWELL_UI_PORT: '0',
+};
 
 async function run(cwd, program, ...args) {
   const { stdout } = await promisify(execFile)(program, args, { cwd, env, timeout: 600_000 }).catch((error) => {
@@ -45,6 +51,8 @@ async function assertInstallsAndWorks(dir, source) {
   const tickwell = join(dir, 'node_modules', '.bin', 'tickwell');
   const summary = await run(dir, tickwell, 'up', '--duration', '10s', '--kafka-port', '0', '--questdb-port', '0');
   assert.match(summary, /The simulator sent [1-9][\d,]* trades and \d+ own fills?\. Each is stored once/);
+  assert.match(summary, /^Watch the markets at http:\/\/127\.0\.0\.1:\d+\n/);
+  await assertServesPage(new Tickwell(['ui'], { main: tickwell, cwd: dir, env: { TICKWELL_UI_PORT: '0' } }));
 
   writeFileSync(join(dir, 'consumer.ts'), CONSUMER);
   await run(dir, join(ROOT, 'node_modules', '.bin', 'tsc'), '--strict', '--module', 'nodenext', 'consumer.ts');

@@ -24,7 +24,10 @@ describe('tickwell up', { concurrency: true }, () => {
 
   function up(dataDir, args = [], env = {}) {
     const ports = ['--kafka-port', '0', '--questdb-port', '0'];
-    const options = { cwd, env: { TICKWELL_SUBSCRIBER_PORT: '0', TICKWELL_SINK_PORT: '0', ...env } };
+    const options = {
+      cwd,
+      env: { TICKWELL_SUBSCRIBER_PORT: '0', TICKWELL_SINK_PORT: '0', TICKWELL_UI_PORT: '0', ...env },
+    };
     runs.push(new Tickwell(['up', '--data-dir', dataDir, ...ports, ...args], options));
     return runs.at(-1);
   }

@@ -41,11 +41,11 @@ export function expectedTrades(trades, { sides = true } = {}) {
     .sort(byTimeAndId);
 }
 
-/** The minute bars of one symbol's distinct trades, as `Pipeline.bars` gives them. */
-export function expectedBars(trades, options) {
+/** The minute bars of one symbol's distinct trades, as `Pipeline.bars` gives them; or those of another length. */
+export function expectedBars(trades, { lengthMs = 60_000, ...options } = {}) {
   const minutes = new Map();
   for (const trade of expectedTrades(trades, options)) {
-    const startMs = Math.floor(trade.timeMs / 60_000) * 60_000;
+    const startMs = Math.floor(trade.timeMs / lengthMs) * lengthMs;
     if (!minutes.has(startMs)) minutes.set(startMs, []);
     minutes.get(startMs).push(trade);
   }

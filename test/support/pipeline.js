@@ -81,10 +81,10 @@ export class Pipeline {
     return file;
   }
 
-  /** Starts `subscribe` or `sink`. Await `.ready()` on the result. */
+  /** Starts a service, by its command or a list of arguments. Await `.ready()` on the result. */
   start(command, more, options) {
     const file = this.configFile(more);
-    const service = Object.assign(new Tickwell([command, '--config', file], options), { file });
+    const service = Object.assign(new Tickwell([command, '--config', file].flat(), options), { file });
     this.processes.push(service);
     return service;
   }

@@ -34,6 +34,7 @@ export class Subscription {
   #refusal: string | undefined;
   #connection: VenueConnection | undefined;
   #instrument: Instrument | undefined;
+  #lastTradedAtMs: number | undefined;
   /** Set while the last subscribe request is one that timed out. It says whether the venue has pushed a row since. */
   #sinceTimeout: 'silent' | 'pushed' | undefined;
 
@@ -67,6 +68,11 @@ export class Subscription {
   /** Unset for an account, and until the symbol has been found in the venue's instrument list. */
   get instrument(): Instrument | undefined {
     return this.#instrument;
+  }
+
+  /** The venue's time of the last pushed trade that was published. */
+  get lastTradedAtMs(): number | undefined {
+    return this.#lastTradedAtMs;
   }
 
   /** A push after a timeout shows that the venue took the request, so the retry need not wait for its backoff. */
@@ -148,6 +154,7 @@ export class Subscription {
     }
     const isRepeat = isSnapshot ? !this.tracker.isNew(item) : this.tracker.isUnderFormerName(item);
     if (isRepeat || !this.#publish(item)) return false;
+    if (item.kind === 'record' && 'tradedAtMs' in item.record) this.#lastTradedAtMs = item.record.tradedAtMs;
     // An account's pushes can stop unnoticed, and have fewer fields than its history. The tracker is not told of them,
     // so the next poll finds the same rows new and publishes them in full.
     if (!this.isAccount) this.tracker.onPush(item, isSnapshot);

@@ -75,6 +75,7 @@ export const SERVICES = {
     port: defaulted(format.port, '9465'),
     auditIntervalMs: defaulted(format.timer, '10s'),
   }),
+  ui: section({ host: defaulted(format.host, '127.0.0.1'), port: defaulted(format.port, '9466') }),
 };
 
 function wholeHours(text: string): number {

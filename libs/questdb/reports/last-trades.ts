@@ -41,12 +41,8 @@ export class LastTradeReader {
   ) {}
 
   async read(nowMs: number): Promise<LastTrade[]> {
-    const { database } = this;
     await this.#findLastMinutes(nowMs);
-    const bars = await selectMinutes(database, BARS, [...this.#lastMinutes.values()]);
-    const lastTicks = await readByMinutePages(bars, (page) => readLastTickTimes(database, page));
-    const times = new Map(lastTicks.map((tick) => [marketKey(tick), tick.tradedAtMs]));
-    return bars.map((bar) => ({ bar, tradedAtMs: times.get(marketKey(bar)) }));
+    return readLastTradesIn(this.database, [...this.#lastMinutes.values()]);
   }
 
   async #findLastMinutes(nowMs: number): Promise<void> {
@@ -69,6 +65,18 @@ export class LastTradeReader {
     }
     for (const [key, minute] of found) this.#lastMinutes.set(key, minute);
   }
+}
+
+/** Reads the last trade of each market that has a bar in the span, with one search. The span should be short. */
+export async function readLastTradesDuring(database: Database, span: TimeRange): Promise<LastTrade[]> {
+  return readLastTradesIn(database, await readOutermostMinutes(database, 'max', span));
+}
+
+async function readLastTradesIn(database: Database, lastMinutes: readonly Minute[]): Promise<LastTrade[]> {
+  const bars = await selectMinutes(database, BARS, lastMinutes);
+  const lastTicks = await readByMinutePages(bars, (page) => readLastTickTimes(database, page));
+  const times = new Map(lastTicks.map((tick) => [marketKey(tick), tick.tradedAtMs]));
+  return bars.map((bar) => ({ bar, tradedAtMs: times.get(marketKey(bar)) }));
 }
 
 /** Multiplies the numbers of distinct venues and symbols in the bars. QuestDB knows both without reading a row. */

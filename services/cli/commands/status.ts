@@ -1,20 +1,13 @@
 import type { Command } from 'commander';
-import * as format from '../../../libs/config/formats.js';
 import { parseTime } from '../../../libs/config/time.js';
-import { addReportingCommand, type CommonOptions, listOf, option, TIME_HELP } from '../command.js';
+import { addReportingCommand, type CommonOptions, subscriberOption, TIME_HELP } from '../command.js';
 import type { StatusOptions } from '../status/show.js';
 
 export function addStatusCommand(program: Command): void {
   addReportingCommand(program, 'status', "show each symbol's state, rate, last price and gaps, and the spool and lag")
     .option('--watch', 'refresh every two seconds')
     .option('--since <time>', `how far back to look for last trades: ${TIME_HELP} (default: no limit)`)
-    .addOption(
-      option(
-        '--subscriber <urls>',
-        'the subscribers to ask, with commas between (default: subscriber.host and port)',
-        listOf(format.url('http')),
-      ),
-    )
+    .addOption(subscriberOption())
     .addHelpText(
       'after',
       '\nThe rate is that of the last ten seconds. OPEN, HIGH, LOW and VOLUME are those of' +

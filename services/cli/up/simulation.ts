@@ -18,8 +18,9 @@ import type { SentTrades } from './sent-trades.js';
 /** The demo polls more often than the defaults do, because those are meant to spare real venues. */
 const FAST_POLLING = { candleInterval: '1m', pollInterval: '3s', historyLag: '2s', requestsPerSecond: 20 };
 const FIRST_CUT_MS = 3000;
-const CUT_EVERY_MS = 20_000;
-const CUT_LASTS_MS = 2500;
+const CUT_EVERY_MS = 15_000;
+/** Long enough to notice the gap on the page, choose its market, and see it fill. */
+const CUT_LASTS_MS = 6000;
 
 /** The simulated venues that `tickwell up` runs when none is configured. They continue from the last run's state. */
 export class Simulation {

@@ -6,12 +6,14 @@ import { ignore } from '../../../libs/runtime/errors.js';
 import { unlessAborted } from '../../../libs/runtime/wait.js';
 import { PROTOCOLS } from '../../../libs/venues/registry.js';
 import type { CommonOptions } from '../command.js';
+import { serviceOptions } from '../serve.js';
 import { readSettings } from '../settings.js';
 import { printAddresses } from './addresses.js';
 import { Display } from './display.js';
 import { startServers } from './embedded.js';
+import { openPage } from './page.js';
 import { run } from './run.js';
-import { Services } from './services.js';
+import { LOG_FILE, Services } from './services.js';
 import { Simulation } from './simulation.js';
 
 export interface UpOptions extends CommonOptions {
@@ -37,6 +39,8 @@ export async function up(options: UpOptions, stop: AbortSignal): Promise<boolean
     cleanups.push(() => lock.release());
     const subscriberPort = await claimPort('the subscriber (subscriber.port)', loaded.config.subscriber.port);
     await claimPort('the sink (sink.port)', loaded.config.sink.port);
+    const page = await openPage(loaded.config, options, (line) => display.say(line));
+    cleanups.push(() => Promise.resolve(page?.close()));
     const servers = await startServers(loaded, { ...options, dataDir }, (line) => display.say(line), stop);
     cleanups.push(() => Promise.all(servers.embedded.map((server) => server.stop())));
     for (const server of servers.embedded) void server.crashed.then((error) => shutdown.abort(error));
@@ -56,6 +60,11 @@ export async function up(options: UpOptions, stop: AbortSignal): Promise<boolean
     cleanups.push(() => {
       simulation?.stopTrading();
       return services.stop();
+    });
+    page?.connect({
+      ...serviceOptions('ui', config, join(dataDir, LOG_FILE)),
+      askSubscribers: () => [Promise.resolve(services.subscriber.status())],
+      isSimulated: simulation !== undefined,
     });
     if (!simulation) services.watchConfig(loaded);
     await printAddresses(loaded, config, dataDir, simulation, (line) => display.say(line));

@@ -28,6 +28,7 @@ test('an empty file, or empty sections, give the defaults', () => {
         shard: { index: 0, count: 1 },
       },
       sink: { host: '127.0.0.1', port: 9465, auditIntervalMs: 10_000 },
+      ui: { host: '127.0.0.1', port: 9466 },
       venues: [],
     });
     assert.deepEqual(['kafka', 'kafka.brokers', 'questdb.url', 'venues'].filter(isSet), []);

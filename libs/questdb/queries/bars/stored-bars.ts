@@ -219,7 +219,7 @@ function isOverflow(error: unknown): boolean {
   return error instanceof QuestDbRefusal && /overflow/i.test(error.message);
 }
 
-function toDecimal(cell: string): Decimal {
+export function toDecimal(cell: string): Decimal {
   const value = parseDecimal(cell);
   if (value === undefined) throw new Error(`QuestDB gave ${cell} for a decimal`);
   return value;
