@@ -14,7 +14,7 @@ export interface Page<Item extends Row = Row> {
 /** One or two trades can be stamped early, so it takes this many rows to show how far back history reaches. */
 export const SEVERAL_ROWS = 3;
 // Every venue is taken to keep at least this many rows for at least this long. The shortest history known has 100 rows.
-const FEWEST_KEPT_ROWS = 50;
+export const FEWEST_KEPT_ROWS = 50;
 export const SHORTEST_KEPT_MS = HOUR_MS;
 
 /** The rows' times, earliest first. A row that is stamped clearly earlier than both of its neighbours is left out. */
