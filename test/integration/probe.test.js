@@ -340,8 +340,14 @@ describe('probe', { concurrency: 12 }, () => {
       const { report } = await probeUntil((each) => 'history-lag' in quirksOf(each), protocol, { options });
       assert.deepEqual(quirksOf(report), { 'history-lag': 'warning' }, JSON.stringify(report.findings, null, 1));
       assert.deepEqual(Object.keys(report.suggestedSettings), ['historyLag']);
-      const { historyLagMs } = resolveVenue({ ...entryOf({ protocol: 'fi', url: 'ws://127.0.0.1:1', symbols: '*' }), ...report.suggestedSettings });
-      assert.ok(historyLagMs >= options.historyLagMs && historyLagMs <= 2 * options.historyLagMs + 1000, `${historyLagMs}`);
+      const { historyLagMs } = resolveVenue({
+        ...entryOf({ protocol: 'fi', url: 'ws://127.0.0.1:1', symbols: '*' }),
+        ...report.suggestedSettings,
+      });
+      assert.ok(
+        historyLagMs >= options.historyLagMs && historyLagMs <= 2 * options.historyLagMs + 1000,
+        `${historyLagMs}`,
+      );
     });
   }
 
@@ -388,7 +394,10 @@ describe('probe', { concurrency: 12 }, () => {
     const { venue, close } = await tradingVenue('alphapoint', { tradeIds: 'skipping', ...loginOf('alphapoint') });
     t.after(close);
     const directory = scratchDirectory(t);
-    writeFileSync(join(directory, 'tickwell.yaml'), JSON.stringify({ venues: [{ ...demoVenueEntry(venue), requestTimeout: '1m' }] }));
+    writeFileSync(
+      join(directory, 'tickwell.yaml'),
+      JSON.stringify({ venues: [{ ...demoVenueEntry(venue), requestTimeout: '1m' }] }),
+    );
     const args = ['probe', 'sim-alphapoint', '--duration', '1s', '--record', 'probe.jsonl'];
     const { status, stdout, stderr } = await tickwell(args, { cwd: directory });
     assert.equal(status, 0, stderr);

@@ -36,7 +36,8 @@ export function reportLines(venue: string, judgement: Judgement, width: number):
   lines.push('', ...conclusion.flatMap((sentence) => wrap(sentence, width)));
 
   const settings = Object.entries(suggestedSettings).map(([name, value]) => `    ${name}: ${String(value)}`);
-  if (settings.length > 0) lines.push("Change these settings in the venue's entry of the configuration:", '', ...settings);
+  if (settings.length > 0)
+    lines.push("Change these settings in the venue's entry of the configuration:", '', ...settings);
   else if (ok) lines.push('No setting needs to change.');
   return lines;
 }

@@ -47,7 +47,14 @@ const candle = (minute, more) => ({
   ...{ open: '100', high: '100', low: '100', close: '100', volume: '60', ...more },
 });
 const candles = (...bars) => ({ span: { fromMs: NOON - 240 * MINUTE, untilMs: NOON + 5 * MINUTE }, bars });
-const malformed = (id, more) => ({ kind: 'malformed', feed: 'ticks', reason: 'price is not a number', payload: id, id, ...more });
+const malformed = (id, more) => ({
+  kind: 'malformed',
+  feed: 'ticks',
+  reason: 'price is not a number',
+  payload: id,
+  id,
+  ...more,
+});
 
 /** By default, a plain market that has traded since noon and is watched from second 200 to 260. */
 function judged(market = {}, seen = {}, assumed = {}) {
@@ -58,7 +65,10 @@ function judged(market = {}, seen = {}, assumed = {}) {
     deep: read(260, ticks(0, 260)),
     candles: candles(candle(1), candle(2)),
   };
-  const report = judge({ ...noObservations(), markets: [{ ...plain, ...market }], ...seen }, { ...ASSUMED, ...assumed });
+  const report = judge(
+    { ...noObservations(), markets: [{ ...plain, ...market }], ...seen },
+    { ...ASSUMED, ...assumed },
+  );
   const notOk = report.findings.filter(({ result }) => result !== 'ok');
   const details = Object.fromEntries(report.findings.map(({ check, detail }) => [check, detail]));
   return { ...report, details, results: Object.fromEntries(notOk.map(({ check, result }) => [check, result])) };
@@ -204,7 +214,11 @@ test('a probe that has subscribed to nothing does not pass', () => {
 });
 
 test('the report fits its width, and ends with settings that can be pasted', () => {
-  const lines = reportLines('v', judged({ ...history(without(ticks(0, 260), 10, 20, 30)), candles: candles(candle(4)) }), 80);
+  const lines = reportLines(
+    'v',
+    judged({ ...history(without(ticks(0, 260), 10, 20, 30)), candles: candles(candle(4)) }),
+    80,
+  );
   assert.ok(lines.every((line) => line.length <= 80));
   assert.ok(lines.includes('See the 2 warnings: ids, candle-values.'), lines.join('\n'));
   assert.equal(lines.at(-1), '    consecutiveIds: false');

@@ -23,7 +23,8 @@ export function judgeCalls(seen: Observations, assumed: Assumptions): Finding[] 
     // A call that the protocol answers by itself, such as a login where each read is signed, has tested nothing.
     const isUntested = check !== 'connect' && check !== 'ping' && calls.every((call) => isSilentSuccess(call));
     if (check === 'instruments' && seen.listing) findings.push({ check, ...judgeListing(seen, assumed, calls) });
-    else if (check === 'subscribe' && seen.subscriptionLimit) findings.push({ check, ...overLimit(seen.subscriptionLimit) });
+    else if (check === 'subscribe' && seen.subscriptionLimit)
+      findings.push({ check, ...overLimit(seen.subscriptionLimit) });
     else if (!isUntested) findings.push({ check, ...judgeCall(calls, assumed) });
   }
   return findings;
@@ -61,7 +62,10 @@ function neverWorked(calls: readonly [Call, ...Call[]], { ownSettings }: Assumpt
   }
   const kinds = new Set(calls.map(({ failure }) => failure?.kind));
   if (kinds.has('no-login') && !kinds.has('other') && !kinds.has('unsupported')) {
-    return { result: 'unknown', detail: `It failed after a break, and the probe logs in only once: ${reasonOf(calls)}.` };
+    return {
+      result: 'unknown',
+      detail: `It failed after a break, and the probe logs in only once: ${reasonOf(calls)}.`,
+    };
   }
   // A venue may close the socket on a call that it lacks, so a break is taken for chance only once.
   if (kinds.size === 1 && (kinds.has('rate-limit') || (kinds.has('break') && calls.length === 1 && name !== 'login'))) {

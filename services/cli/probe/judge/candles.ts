@@ -38,14 +38,23 @@ export function judgeCandles(comparison: Comparison): Verdict {
     const how = isDoubled ? 'Their volume is twice that of the trades' : `They differ in ${fields}`;
     const share = `${differing.length} of ${plural(compared.length, 'candle')} of ${market.symbol}`;
     const effect = 'Bars are built from the trades, and TickwellBarsDisagree fires unless candleInterval is off.';
-    return { result: 'warning', detail: `${share} contradict its trades, as at ${isoTime(first.candle.startMs)}. ${how}. ${effect}` };
+    return {
+      result: 'warning',
+      detail: `${share} contradict its trades, as at ${isoTime(first.candle.startMs)}. ${how}. ${effect}`,
+    };
   }
   if (compared.length > 0) {
-    return { result: 'ok', detail: `The trades of ${market.symbol} add up to its candles in ${plural(compared.length, 'minute')}.` };
+    return {
+      result: 'ok',
+      detail: `The trades of ${market.symbol} add up to its candles in ${plural(compared.length, 'minute')}.`,
+    };
   }
   const traded = [...minutes.keys()].filter(isWhole).length;
   if (traded >= MINUTES_WITHOUT_CANDLES) {
-    return { result: 'warning', detail: `The venue gave no candle for ${traded} minutes in which ${market.symbol} traded.` };
+    return {
+      result: 'warning',
+      detail: `The venue gave no candle for ${traded} minutes in which ${market.symbol} traded.`,
+    };
   }
   return { result: 'unknown', detail: 'No whole minute with trades had become a candle. Try --duration 4m.' };
 }
@@ -60,7 +69,10 @@ function barOf(startMs: number, [first, ...others]: readonly [Tick, ...Tick[]]):
 function isExplainedByClock({ ownClock, startMs, volume }: VenueBar, rows: readonly Tick[]): boolean {
   if (!ownClock) return false;
   const volumeIn = ({ fromMs, untilMs }: TimeRange): bigint =>
-    rows.reduce((sum, row) => (row.tradedAtMs >= fromMs && row.tradedAtMs <= untilMs ? sum + units(row.quantity) : sum), 0n);
+    rows.reduce(
+      (sum, row) => (row.tradedAtMs >= fromMs && row.tradedAtMs <= untilMs ? sum + units(row.quantity) : sum),
+      0n,
+    );
   const least = volumeIn(widen(minuteSpan(startMs), -SAME_TRADE_WITHIN_MS));
   const most = volumeIn(widen(minuteSpan(startMs), SAME_TRADE_WITHIN_MS));
   return least !== most && least <= units(volume) && units(volume) <= most;

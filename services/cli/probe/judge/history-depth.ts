@@ -31,7 +31,11 @@ export function judgeHistoryDepth(
   const rowCap = silentRowCapOf(market);
   if (rowCap !== undefined) {
     const detail = `An answer stops at ${plural(rowCap, 'trade')} without notice, so a gap could wrongly be called filled.`;
-    return { result: 'warning', detail, settings: assumed.ownSettings.includes('historyRowCap') ? { historyRowCap: rowCap } : undefined };
+    return {
+      result: 'warning',
+      detail,
+      settings: assumed.ownSettings.includes('historyRowCap') ? { historyRowCap: rowCap } : undefined,
+    };
   }
   const ticks = inOrder(ticksOf(deep));
   const [oldest] = ticks;
@@ -52,12 +56,14 @@ export function judgeHistoryDepth(
     const seen = `${reach} ${formatDuration(ageMs)}, with ${plural(ticks.length, 'trade')}.`;
     return { result: 'unknown', detail: `${seen} Nothing shows whether the market had earlier ones.` };
   }
-  if (!deep.isFinished) return { result: 'ok', detail: `${reach} ${formatDuration(ageMs)}. A longer break loses trades.` };
+  if (!deep.isFinished)
+    return { result: 'ok', detail: `${reach} ${formatDuration(ageMs)}. A longer break loses trades.` };
 
   // A read of several pages also gathers the trades that happen meanwhile.
   const count = deep.stretches.length > 1 ? Math.max(...deep.stretches.map(({ length }) => length)) : ticks.length;
   const kept = `${reach} only ${plural(count, 'trade')}, which now cover ${formatDuration(ageMs)}. A longer break loses trades.`;
-  if (count < FEWEST_KEPT_ROWS) return { result: 'warning', detail: `${kept} Tickwell assumes ${FEWEST_KEPT_ROWS} or more.` };
+  if (count < FEWEST_KEPT_ROWS)
+    return { result: 'warning', detail: `${kept} Tickwell assumes ${FEWEST_KEPT_ROWS} or more.` };
   return { result: count < (deep.capacity ?? AMPLE_ROWS) ? 'note' : 'ok', detail: kept };
 }
 
@@ -69,7 +75,9 @@ function hasOlderTrades({ market, offsetMs }: Comparison, timeMs: number): boole
   return (
     newPushesOf(market).some(({ tradedAtMs }) => isOlder(tradedAtMs + offsetMs + SAME_TRADE_WITHIN_MS)) ||
     polls.flatMap(ticksOf).some(({ tradedAtMs }) => isOlder(tradedAtMs)) ||
-    (candles?.bars ?? []).some(({ startMs, volume }) => volume !== '0' && isOlder(startMs + MINUTE_MS + SAME_TRADE_WITHIN_MS))
+    (candles?.bars ?? []).some(
+      ({ startMs, volume }) => volume !== '0' && isOlder(startMs + MINUTE_MS + SAME_TRADE_WITHIN_MS),
+    )
   );
 }
 

@@ -33,23 +33,39 @@ export function judgeIds(comparisons: readonly Comparison[], assumed: Assumption
   if (repeats > 0) {
     const detail = `Different trades had the same id, in ${repeats} of ${steps}. Tickwell stores only the first of them.`;
     const isHabit = repeats >= SKIPS_OF_A_HABIT;
-    return { result: isHabit && repeats > count / 2 ? 'failed' : 'warning', detail, settings: isHabit ? turnOff : undefined };
+    return {
+      result: isHabit && repeats > count / 2 ? 'failed' : 'warning',
+      detail,
+      settings: isHabit ? turnOff : undefined,
+    };
   }
   if (skips >= SKIPS_OF_A_HABIT) {
     const detail = `They did not rise by one in ${skips} of ${steps}: ${describeHabit(all, total('falls') / count)}.`;
     if (!assumed.consecutiveIds) return { result: 'ok', detail: `${detail} Tickwell does not expect them to.` };
-    return { result: 'warning', detail: `${detail} Tickwell would report trades as lost that never happened.`, settings: turnOff };
+    return {
+      result: 'warning',
+      detail: `${detail} Tickwell would report trades as lost that never happened.`,
+      settings: turnOff,
+    };
   }
   if (skips > 0 && assumed.consecutiveIds) {
-    return { result: 'note', detail: `They skip in ${skips} of ${steps}. Tickwell would report each skipped id as lost.` };
+    return {
+      result: 'note',
+      detail: `They skip in ${skips} of ${steps}. Tickwell would report each skipped id as lost.`,
+    };
   }
-  if (count < FEWEST_STEPS) return { result: 'unknown', detail: 'Too few trades were seen to tell how they are numbered.' };
+  if (count < FEWEST_STEPS)
+    return { result: 'unknown', detail: 'Too few trades were seen to tell how they are numbered.' };
   if (skips > 0) return { result: 'ok', detail: `They skip in ${skips} of ${steps}, as Tickwell allows them to.` };
   const detail = `They rose by one in all ${steps}.`;
   // A counter that all symbols share looks the same while only one of them trades.
   const isProven = all.filter((each) => each.count >= FEWEST_STEPS).length > 1;
   if (assumed.consecutiveIds || !isAdjustable || !isProven) return { result: 'ok', detail };
-  return { result: 'note', detail: `${detail} Tickwell could name each missing trade.`, settings: { consecutiveIds: true } };
+  return {
+    result: 'note',
+    detail: `${detail} Tickwell could name each missing trade.`,
+    settings: { consecutiveIds: true },
+  };
 }
 
 /** Follows the ids in history if there is any, because a push that was left out looks like a skipped id. */
@@ -78,7 +94,13 @@ function stepsOf({ market, undecodedIds }: Comparison): Steps {
   const falls = neighbours(ticks).filter(
     ([a, b]) => a.tradedAtMs < b.tradedAtMs && compareIds(a.tradeId, b.tradeId) > 0,
   ).length;
-  return { ticks, count: isSkipTo.size + repeats, repeats, skips: [...isSkipTo.values()].filter(Boolean).length, falls };
+  return {
+    ticks,
+    count: isSkipTo.size + repeats,
+    repeats,
+    skips: [...isSkipTo.values()].filter(Boolean).length,
+    falls,
+  };
 }
 
 function describeHabit(all: readonly Steps[], fallingShare: number): string {
@@ -87,7 +109,9 @@ function describeHabit(all: readonly Steps[], fallingShare: number): string {
   }
   if (fallingShare >= UNORDERED_SHARE) return 'they are in no order';
   // With one counter, no id is in two markets, and the id after a market's is often another market's.
-  const owners = new Map(all.flatMap(({ ticks }) => ticks.map(({ tradeId, symbol }) => [BigInt(tradeId), symbol] as const)));
+  const owners = new Map(
+    all.flatMap(({ ticks }) => ticks.map(({ tradeId, symbol }) => [BigInt(tradeId), symbol] as const)),
+  );
   const handovers = [...owners].filter(([id, symbol]) => (owners.get(id + 1n) ?? symbol) !== symbol).length;
   const isUnique = owners.size === all.reduce((sum, { ticks }) => sum + ticks.length, 0);
   return isUnique && handovers >= SKIPS_OF_A_HABIT ? 'the symbols share one counter' : 'they skip';

@@ -31,7 +31,11 @@ export function judge(seen: Observations, assumed: Assumptions): Judgement {
   };
   for (const [check, verdict] of Object.entries(verdicts)) if (verdict) findings.push({ check, ...verdict });
   if (watched.length === 0 && !findings.some(({ result }) => result === 'failed')) {
-    findings.push({ check: 'pushes', result: 'failed', detail: 'The probe ended before any symbol was subscribed to.' });
+    findings.push({
+      check: 'pushes',
+      result: 'failed',
+      detail: 'The probe ended before any symbol was subscribed to.',
+    });
   }
   return {
     ok: findings.every(({ result }) => result !== 'failed'),

@@ -43,14 +43,18 @@ export function judgeSameTrades(comparisons: readonly Comparison[]): Verdict {
   const mostMs = shiftsMs.reduce((a, b) => Math.max(a, b), 0);
   const shifted = `The time differs in ${share(shiftsMs.length)}, by up to ${formatDuration(mostMs)}.`;
   const limit = formatDuration(SAME_TRADE_WITHIN_MS);
-  if (mostMs > SAME_TRADE_WITHIN_MS) problems.push(`${shifted} Beyond ${limit}, a trade that comes both ways is stored twice.`);
+  if (mostMs > SAME_TRADE_WITHIN_MS)
+    problems.push(`${shifted} Beyond ${limit}, a trade that comes both ways is stored twice.`);
   if (problems.length > 0) return { result: 'warning', detail: problems.join(' ') };
   if (mostMs > 0) return { result: 'note', detail: `${shifted} Tickwell allows for ${limit}.` };
   if (shifts.length > 0) {
     const detail = `The microseconds differ in ${share(shifts.length)}. The column venue_time keeps those that came first.`;
     return { result: 'note', detail };
   }
-  return { result: 'ok', detail: `Pushes and history agree on the id, time and values of ${plural(pairs.length, 'trade')}.` };
+  return {
+    result: 'ok',
+    detail: `Pushes and history agree on the id, time and values of ${plural(pairs.length, 'trade')}.`,
+  };
 }
 
 function timeUsOf({ venueTimeUs, tradedAtMs }: Tick): number {

@@ -21,7 +21,8 @@ export function clockLeadOf({ markets }: Observations): number | undefined {
 }
 
 export function judgeClock(leadMs: number | undefined): Verdict {
-  if (leadMs === undefined) return { result: 'unknown', detail: 'Too few trades were pushed to tell the time by them.' };
+  if (leadMs === undefined)
+    return { result: 'unknown', detail: 'Too few trades were pushed to tell the time by them.' };
   const size = Math.abs(leadMs);
   const lead =
     leadMs > 0
@@ -78,7 +79,8 @@ export function judgePushes(comparisons: readonly Comparison[], leadMs: number |
   }
   const runs = comparisons.flatMap(({ market }) => market.runs);
   const repeats = runs.reduce((sum, run) => sum + run.pushes.length - new Set(run.pushes.map(keyOf)).size, 0);
-  if (repeats > 0) return { result: 'note', detail: `${arrived} ${repeats} of them were repeats, which Tickwell drops.` };
+  if (repeats > 0)
+    return { result: 'note', detail: `${arrived} ${repeats} of them were repeats, which Tickwell drops.` };
   const isCompared = comparisons.some(({ rowOf }) => rowOf.size > 0);
   if (!isCompared) return { result: 'unknown', detail: `${arrived} Only history could show whether any was left out.` };
   return { result: 'ok', detail: `${arrived} History showed none that was left out.` };

@@ -5,7 +5,13 @@ import { SECOND_MS } from '../../../../libs/market/time.js';
 import { describeError, ignore } from '../../../../libs/runtime/errors.js';
 import type { HttpResponse } from '../../../../libs/runtime/http.js';
 import { sleep } from '../../../../libs/runtime/wait.js';
-import { type HttpCall, type Request, type Session, Unanswered, Unsupported } from '../../../../libs/venues/contract.js';
+import {
+  type HttpCall,
+  type Request,
+  type Session,
+  Unanswered,
+  Unsupported,
+} from '../../../../libs/venues/contract.js';
 import type { Call, CallName, Observations } from '../observations.js';
 import type { StreamWatcher } from './stream-watcher.js';
 
@@ -136,9 +142,9 @@ export class Caller {
       };
       const response = await http({ ...message, isRateLimited });
       if (response.status >= 400) {
- const advice = response.status === 401 ? ', which asks for credentials' : '';
- entry.failure = `${message.name} got HTTP ${response.status}${advice}`;
-}
+        const advice = response.status === 401 ? ', which asks for credentials' : '';
+        entry.failure = `${message.name} got HTTP ${response.status}${advice}`;
+      }
       return response;
     };
   }

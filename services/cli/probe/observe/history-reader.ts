@@ -5,7 +5,15 @@ import type { Tick, VenueBar } from '../../../../libs/market/records/trades.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, type TimeRange } from '../../../../libs/market/time.js';
 import { CLOCK_LEAD_MS } from '../../../../libs/market/validation/tick.js';
 import type { HistoryPage, HistoryQuery, Instrument } from '../../../../libs/venues/contract.js';
-import { type CallName, inOrder, type Market, type Observations, pushesOf, type Read, ticksOf } from '../observations.js';
+import {
+  type CallName,
+  inOrder,
+  type Market,
+  type Observations,
+  pushesOf,
+  type Read,
+  ticksOf,
+} from '../observations.js';
 import type { Caller } from './caller.js';
 
 /** How far back the probe looks for trades, and for candles to compare them with. */

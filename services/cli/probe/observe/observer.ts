@@ -193,7 +193,9 @@ export class Observer {
     await this.#despiteBreak(() => history.readCandles(target));
     for (const feed of this.endpoint.adapter.marketFeeds) {
       if (feed === 'ticks') continue;
-      await this.#despiteBreak(() => caller.call(feed, async () => caller.session.feeds[feed]?.subscribe(handle), symbol));
+      await this.#despiteBreak(() =>
+        caller.call(feed, async () => caller.session.feeds[feed]?.subscribe(handle), symbol),
+      );
     }
     // This comes last, because the new socket has no login.
     if (refused && (await caller.reconnect()) && (await this.#subscribe(refused))) {

@@ -13,7 +13,8 @@ export function describeRow(frame: string, tradeId: string): string | undefined 
   if (!row) return undefined;
   const fields = Object.entries(row).slice(0, MAX_FIELDS);
   const kinds = [...groupBy(fields, ([, value]) => kindOf(value))].map(
-    ([kind, group]) => `${kind} ${group.length === fields.length ? 'only' : `at ${group.map(([name]) => name).join(', ')}`}`,
+    ([kind, group]) =>
+      `${kind} ${group.length === fields.length ? 'only' : `at ${group.map(([name]) => name).join(', ')}`}`,
   );
   const size = Object.keys(row).length;
   return `${Array.isArray(row) ? `a list of ${size} values` : `an object of ${size} fields`}, with ${kinds.join('; ')}`;
