@@ -200,6 +200,13 @@ const QUIRKS = [
     finds: { history: 'note' },
   },
   {
+    name: 'a subscription that fails only once',
+    on: ['alphapoint'],
+    prepare: (venue) => venue.failNext('SubscribeTrades'),
+    settings: { symbols: ['BTCCAD'] },
+    finds: { subscribe: 'note' },
+  },
+  {
     name: 'a rate limit',
     on: ['alphapoint'],
     options: { requestsPerMinute: 6 },

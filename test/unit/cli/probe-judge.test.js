@@ -107,6 +107,12 @@ test('the trades between two reads that do not overlap are not taken for skipped
   assert.deepEqual(results, { 'history-depth': 'unknown', 'candle-values': 'unknown' });
 });
 
+test('the skipped pushes of a market whose history was not read are not taken for skipped ids', () => {
+  const busy = { symbol: 'BTCUSD', runs: [run(200, 260, ticks(201, 260))], ...history(ticks(0, 260)) };
+  const unread = { symbol: 'ETHUSD', runs: [run(200, 260, without(ticks(201, 260), 210, 220, 230))], polls: [] };
+  assert.deepEqual(judged({}, { markets: [busy, unread] }).results, {});
+});
+
 test('one skipped id changes no setting', () => {
   const { results, suggestedSettings } = judged(history(without(ticks(0, 260), 30)));
   assert.deepEqual([results, suggestedSettings], [{ ids: 'note' }, {}]);

@@ -2,7 +2,7 @@
 import { compareBigInts } from '../../../../libs/gaps/position.js';
 import type { Tick } from '../../../../libs/market/records/trades.js';
 import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../../libs/market/validation/tick.js';
-import { type Assumptions, inOrder } from '../observations.js';
+import { type Assumptions, inOrder, type Read } from '../observations.js';
 import { type Comparison, stretchesOf } from './comparison.js';
 import type { Verdict } from './finding.js';
 
@@ -23,7 +23,11 @@ interface Steps {
 }
 
 export function judgeIds(comparisons: readonly Comparison[], assumed: Assumptions): Verdict {
-  const all = comparisons.map(stepsOf);
+  // A push that was left out looks like a skipped id, so pushes are used only if there is no history at all.
+  const hasHistory = comparisons.some(({ rows }) => rows.length > 0);
+  const all = comparisons.map(({ market, undecodedIds }) =>
+    stepsOf(hasHistory ? stretchesOf(market) : market.runs.map(({ pushes }) => inOrder(pushes)), undecodedIds),
+  );
   const total = (figure: Exclude<keyof Steps, 'ticks'>): number => all.reduce((sum, steps) => sum + steps[figure], 0);
   const [count, repeats, skips] = [total('count'), total('repeats'), total('skips')];
   const isAdjustable = assumed.ownSettings.includes('consecutiveIds');
@@ -44,7 +48,7 @@ export function judgeIds(comparisons: readonly Comparison[], assumed: Assumption
     if (!assumed.consecutiveIds) return { result: 'ok', detail: `${detail} Tickwell does not expect them to.` };
     return {
       result: 'warning',
-      detail: `${detail} Tickwell would report trades as lost that never happened.`,
+      detail: `${detail} ${hasHistory ? 'Tickwell' : 'Unless those pushes were left out, Tickwell'} would report trades as lost that never happened.`,
       settings: turnOff,
     };
   }
@@ -68,10 +72,7 @@ export function judgeIds(comparisons: readonly Comparison[], assumed: Assumption
   };
 }
 
-/** Follows the ids in history if there is any, because a push that was left out looks like a skipped id. */
-function stepsOf({ market, undecodedIds }: Comparison): Steps {
-  const read = stretchesOf(market);
-  const stretches = read.length > 0 ? read : market.runs.map(({ pushes }) => inOrder(pushes));
+function stepsOf(stretches: Read['stretches'], undecodedIds: ReadonlySet<string>): Steps {
   const ticks = inOrder(stretches.flat());
   // The reads overlap, so each step is kept once, under the id that it leads to.
   const isSkipTo = new Map<string, boolean>();

@@ -10,6 +10,7 @@ import {
   type Request,
   type Session,
   Unanswered,
+  Unavailable,
   Unsupported,
 } from '../../../../libs/venues/contract.js';
 import type { Call, CallName, Observations } from '../observations.js';
@@ -20,6 +21,8 @@ const MAX_CONNECTIONS = 5;
 const RECONNECT_AFTER_MS = SECOND_MS;
 /** If the venue asks for a longer wait than this, the probe does not connect again. */
 const LONGEST_WAIT_MS = 15 * SECOND_MS;
+/** These get a second attempt after a server error. None of them is signed, so none can count as a login. */
+const REPEATABLE: readonly CallName[] = ['instruments', 'subscribe', 'history', 'history-by-id', 'candles'];
 /** A socket has no status 429, so only the words of a refusal show that it is for the rate limit. */
 const RATE_LIMITED = /too many requests|rate.limit|msg rate|HTTP 429/i;
 
@@ -78,17 +81,20 @@ export class Caller {
 
   /** Resolves to undefined if the call fails, or if there is no connection to make it on. */
   async call<Result>(name: CallName, work: () => Promise<Result>, subject?: string): Promise<Result | undefined> {
-    if (this.signal.aborted) return undefined;
-    const call: Call = { name, subject, requests: [] };
-    try {
-      const result = await this.#currentCall.run(call, work);
-      this.seen.calls.push(call);
-      return result;
-    } catch (error) {
-      call.failure = { reason: describeError(error), kind: this.#kindOf(error) };
-      if (!this.stop.aborted) this.seen.calls.push(call);
-      return undefined;
+    for (let attempt = 1; !this.signal.aborted; attempt++) {
+      const call: Call = { name, subject, requests: [] };
+      try {
+        const result = await this.#currentCall.run(call, work);
+        this.seen.calls.push(call);
+        return result;
+      } catch (error) {
+        call.failure = { reason: describeError(error), kind: this.#kindOf(error) };
+        if (!this.stop.aborted) this.seen.calls.push(call);
+        const isTransient = error instanceof Unavailable && call.failure.kind !== 'rate-limit';
+        if (!isTransient || attempt > 1 || !REPEATABLE.includes(name)) break;
+      }
     }
+    return undefined;
   }
 
   async succeeds(name: CallName, work: () => Promise<unknown>, subject?: string): Promise<boolean> {

@@ -84,7 +84,8 @@ export class Observer {
   /** On some protocols each read of an account is a login of its own, so the first failure ends them. */
   async #makePrivateCalls(): Promise<void> {
     const caller = this.#caller;
-    const { feeds, summaries, reports } = caller.session;
+    const { session } = caller;
+    const { feeds, reports } = session;
     const [account] = this.endpoint.config.accounts;
     for (const feed of this.endpoint.adapter.accountFeeds) {
       if (account === undefined) break;
@@ -95,7 +96,7 @@ export class Observer {
       };
       if (!(await caller.succeeds(feed, read, account))) return;
     }
-    if (summaries) await caller.call('summaries', () => summaries.call(caller.session));
+    if (session.summaries) await caller.call('summaries', async () => session.summaries?.());
     if (reports) await caller.call('reports', () => reports.list());
   }
 
