@@ -320,7 +320,8 @@ describe('probe', { concurrency: 12 }, () => {
     for (const protocol of on) {
       test(`finds ${name} on ${protocol}`, async () => {
         const [check] = Object.keys(finds);
-        const { report } = await probeUntil((each) => check in quirksOf(each), protocol, scenario);
+        const isFound = (each) => check in quirksOf(each) && says.test(findingOf(each, check).detail);
+        const { report } = await probeUntil(isFound, protocol, scenario);
         const quirks = Object.entries(quirksOf(report)).filter(([each]) => !also.includes(each));
         assert.deepEqual(Object.fromEntries(quirks), finds, JSON.stringify(report.findings, null, 1));
         assert.match(findingOf(report, check).detail, says);

@@ -1,6 +1,5 @@
 // Judges whether each symbol's trade ids are unique and consecutive.
 import { compareBigInts } from '../../../../libs/gaps/position.js';
-import type { Tick } from '../../../../libs/market/records/trades.js';
 import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../../libs/market/validation/tick.js';
 import { type Assumptions, inOrder, type Read } from '../observations.js';
 import { type Comparison, stretchesOf } from './comparison.js';
@@ -14,7 +13,6 @@ const UNORDERED_SHARE = 0.2;
 
 /** What the ids of one market do from each trade to the next. */
 interface Steps {
-  readonly ticks: readonly Tick[];
   readonly count: number;
   /** How many ids come again so soon that the sink takes the two trades for one. */
   readonly repeats: number;
@@ -28,7 +26,7 @@ export function judgeIds(comparisons: readonly Comparison[], assumed: Assumption
   const all = comparisons.map(({ market, undecodedIds }) =>
     stepsOf(hasHistory ? stretchesOf(market) : market.runs.map(({ pushes }) => inOrder(pushes)), undecodedIds),
   );
-  const total = (figure: Exclude<keyof Steps, 'ticks'>): number => all.reduce((sum, steps) => sum + steps[figure], 0);
+  const total = (figure: keyof Steps): number => all.reduce((sum, steps) => sum + steps[figure], 0);
   const [count, repeats, skips] = [total('count'), total('repeats'), total('skips')];
   const isAdjustable = assumed.ownSettings.includes('consecutiveIds');
   const turnOff = assumed.consecutiveIds && isAdjustable ? { consecutiveIds: false } : undefined;
@@ -44,7 +42,7 @@ export function judgeIds(comparisons: readonly Comparison[], assumed: Assumption
     };
   }
   if (skips >= SKIPS_OF_A_HABIT) {
-    const detail = `They did not rise by one in ${skips} of ${steps}: ${describeHabit(all, total('falls') / count)}.`;
+    const detail = `They did not rise by one in ${skips} of ${steps}: ${describeHabit(comparisons, total('falls') / count)}.`;
     if (!assumed.consecutiveIds) return { result: 'ok', detail: `${detail} Tickwell does not expect them to.` };
     return {
       result: 'warning',
@@ -96,7 +94,6 @@ function stepsOf(stretches: Read['stretches'], undecodedIds: ReadonlySet<string>
     ([a, b]) => a.tradedAtMs < b.tradedAtMs && compareIds(a.tradeId, b.tradeId) > 0,
   ).length;
   return {
-    ticks,
     count: isSkipTo.size + repeats,
     repeats,
     skips: [...isSkipTo.values()].filter(Boolean).length,
@@ -104,18 +101,14 @@ function stepsOf(stretches: Read['stretches'], undecodedIds: ReadonlySet<string>
   };
 }
 
-function describeHabit(all: readonly Steps[], fallingShare: number): string {
-  if (all.some(({ ticks }) => ticks.some(({ tradeId }) => !isNumber(tradeId)))) {
-    return 'they are not numbers';
-  }
+function describeHabit(comparisons: readonly Comparison[], fallingShare: number): string {
+  const ticks = comparisons.flatMap(({ rows, pushes }) => (rows.length > 0 ? rows : inOrder(pushes)));
+  if (ticks.some(({ tradeId }) => !isNumber(tradeId))) return 'they are not numbers';
   if (fallingShare >= UNORDERED_SHARE) return 'they are in no order';
   // With one counter, no id is in two markets, and the id after a market's is often another market's.
-  const owners = new Map(
-    all.flatMap(({ ticks }) => ticks.map(({ tradeId, symbol }) => [BigInt(tradeId), symbol] as const)),
-  );
+  const owners = new Map(ticks.map(({ tradeId, symbol }) => [BigInt(tradeId), symbol]));
   const handovers = [...owners].filter(([id, symbol]) => (owners.get(id + 1n) ?? symbol) !== symbol).length;
-  const isUnique = owners.size === all.reduce((sum, { ticks }) => sum + ticks.length, 0);
-  return isUnique && handovers >= SKIPS_OF_A_HABIT ? 'the symbols share one counter' : 'they skip';
+  return owners.size === ticks.length && handovers >= SKIPS_OF_A_HABIT ? 'the symbols share one counter' : 'they skip';
 }
 
 function isNumber(id: string): boolean {
