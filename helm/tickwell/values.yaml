@@ -78,6 +78,7 @@ prometheusRule:
 runbookBaseUrl: ''
 dashboards:
   enabled: false
+  tablePrefix: ''
   labels: { grafana_dashboard: '1' }
   annotations: {}
 networkPolicy:

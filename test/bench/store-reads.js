@@ -1,7 +1,6 @@
 // Times the commands and the dashboards on a store, and checks what they give.
 import assert from 'node:assert/strict';
-import { renderDashboards } from '../../dist/deploy/grafana/src/dashboards.js';
-import { ALL, connectPlugin, sqlQueriesOf } from '../deploy/support/grafana.js';
+import { ALL, connectPlugin, loadDashboards, sqlQueriesOf } from '../deploy/support/grafana.js';
 import { plain } from '../support/oracle.js';
 import { timed } from './measure.js';
 
@@ -36,7 +35,7 @@ async function timeVerify(pipeline, store) {
 
 /** All of a dashboard's queries, one after another, over its default range. One figure of each is checked. */
 async function timeDashboards(plugin, pipeline, store) {
-  const files = renderDashboards(pipeline.settings.questdb.tablePrefix);
+  const dashboards = loadDashboards(pipeline.settings.questdb.tablePrefix);
   const { venue, endMs, stepMs, symbols } = store;
   const boards = [
     ['market', 3 * HOUR_MS, { venue, symbol: 'S1' }, 'Trades', 1],
@@ -46,7 +45,7 @@ async function timeDashboards(plugin, pipeline, store) {
   const times = {};
   for (const [name, rangeMs, variables, checked, countPerStep] of boards) {
     const view = { ...variables, fromMs: endMs - rangeMs, toMs: endMs - 1 };
-    const queries = sqlQueriesOf(JSON.parse(files.get(`${name}.json`)));
+    const queries = sqlQueriesOf(dashboards[name]);
     const answers = new Map();
     [times[`${name}Ms`]] = await timed(async () => {
       for (const { rawSql, panel } of queries) answers.set(panel.title, await plugin.query(rawSql, view, panel));

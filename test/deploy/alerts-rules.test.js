@@ -1,13 +1,12 @@
 import assert from 'node:assert/strict';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Pipeline } from '../support/pipeline.js';
 import { ROOT, tickwell } from '../support/process.js';
 import { startProxy } from '../support/proxy.js';
 import { eventually } from '../support/wait.js';
-import { deployFile, readYaml, runTool } from './support/monitoring.js';
+import { assertRuleCases, deployFile, readYaml, runTool } from './support/monitoring.js';
 
 const rules = readYaml('prometheus/rules.yaml').groups.flatMap((group) => group.rules);
 const alerts = rules.filter((rule) => rule.alert);
@@ -43,12 +42,7 @@ test('every case gives the same alerts as one installation among all the other c
     ),
   };
   for (const { alert } of alerts) assert.ok(JSON.stringify(together).includes(alert), alert);
-  const dir = mkdtempSync(join(tmpdir(), 'tickwell-rules-'));
-  t.after(() => rmSync(dir, { recursive: true }));
-  const file = join(dir, 'together.json');
-  const ruleFiles = [deployFile('prometheus/rules.yaml')];
-  writeFileSync(file, JSON.stringify({ rule_files: ruleFiles, evaluation_interval: '1m', tests: [together] }));
-  assert.match(await runTool('promtool', ['test', 'rules', file]), /SUCCESS/);
+  await assertRuleCases(t, [together]);
 });
 
 test('every alert has cases for firing and for staying quiet, and the labels that its description names', () => {

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
+import { renderDashboards } from '../../dist/deploy/grafana/src/dashboards.js';
 import { authority } from '../support/certificates.js';
 import { loadConfig } from '../support/config.js';
 import { run } from '../support/exec.js';
@@ -13,6 +14,13 @@ import { kubernetesModels } from './support/tools.js';
 
 const read = (...path) => readFileSync(join(...path), 'utf8');
 const workloads = (resources) => ['StatefulSet', 'Deployment'].map((kind) => ofKind(resources, kind)[0]);
+const dashboardsOf = (resources) =>
+  Object.fromEntries(
+    ofKind(resources, 'ConfigMap')
+      .filter(({ metadata }) => metadata.labels.grafana_dashboard)
+      .flatMap(({ data }) => Object.entries(data))
+      .map(([file, text]) => [file, JSON.parse(text)]),
+  );
 const [defaults, production] = await Promise.all([render(), render(PRODUCTION)]);
 
 const ca = authority('ca');
@@ -169,14 +177,26 @@ test('the package holds the rules and dashboards of deploy/, and scrapes under t
     parse(rules.replaceAll('runbook_url: docs/', 'runbook_url: https://wiki.example.com/tickwell/')),
   );
   const dir = join(ROOT, 'deploy/grafana/dashboards');
-  const dashboards = ofKind(production, 'ConfigMap').filter(({ metadata }) => metadata.labels.grafana_dashboard);
   assert.deepEqual(
-    Object.assign({}, ...dashboards.map(({ data }) => data)),
-    Object.fromEntries(readdirSync(dir).map((file) => [`tickwell-${file}`, read(dir, file)])),
+    dashboardsOf(production),
+    Object.fromEntries(readdirSync(dir).map((file) => [`tickwell-${file}`, JSON.parse(read(dir, file))])),
   );
   const jobs = ofKind(production, 'ServiceMonitor').map(({ spec }) => spec.endpoints[0].relabelings[0].replacement);
   const scraped = parse(read(ROOT, 'deploy/prometheus/prometheus.yml')).scrape_configs.map((each) => each.job_name);
   assert.deepEqual(jobs.sort(), scraped.filter((job) => job.startsWith('tickwell')).sort());
+});
+
+test("the dashboards start with the sinks' table prefix", async () => {
+  const config = (tablePrefix) => ({ questdb: { tablePrefix } });
+  for (const [values, prefix] of [
+    [{ config: config('1st_') }, '1st_'],
+    [{ config: config('${PREFIX}') }, ''],
+    [{ config: config('${PREFIX}'), dashboards: { tablePrefix: 'prod_' } }, 'prod_'],
+  ]) {
+    const generated = [...renderDashboards(prefix)].map(([file, text]) => [`tickwell-${file}`, JSON.parse(text)]);
+    assert.deepEqual(dashboardsOf(await render(PRODUCTION, values)), Object.fromEntries(generated));
+  }
+  await assert.rejects(render({ dashboards: { tablePrefix: 'a"b' } }), ({ stderr }) => /tablePrefix/.test(stderr));
 });
 
 test('the rules expect the namespaces that the release scrapes or names, and no others', async () => {

@@ -27,24 +27,60 @@ function generate(t, ...args) {
 
 test('the committed JSON is what "npm run dashboards" writes', (t) => {
   assert.deepEqual(generate(t), { status: 0, files: committed });
-  assert.deepEqual(Object.keys(committed), ['account.json', 'market.json', 'pipeline.json', 'quality.json']);
+  assert.deepEqual(
+    dashboards.map(({ uid }) => uid),
+    ['account', 'market', 'overview', 'pair', 'pipeline', 'quality', 'statistics'].map((name) => `tickwell-${name}`),
+  );
 });
 
-test("a table prefix changes nothing but the tables' names, and one that is not a name is refused", (t) => {
+test("a table prefix changes nothing but its variable's default, and one that is not a name is refused", (t) => {
   const { files } = generate(t, '--table-prefix', '1st_');
-  assert.match(files['market.json'], /FROM \\"1st_bars_1m\\"/);
-  for (const [file, text] of Object.entries(files))
-    assert.equal(text.replace(/\\"1st_(\w+)\\"/g, '$1'), committed[file]);
+  const { query, current } = JSON.parse(files['market.json']).templating.list.find(({ name }) => name === 'prefix');
+  assert.deepEqual([query, current.value], ['1st_', '1st_']);
+  for (const [file, text] of Object.entries(files)) assert.equal(text.replaceAll('"1st_"', '""'), committed[file]);
   assert.deepEqual(generate(t, '--table-prefix', 'a"b'), { status: 2, files: {} });
 });
 
-test('the dashboards name only provisioned data sources, and QuestDB is read through its read-only login', () => {
+test('every variable that a dashboard uses is its own, and every selector follows the installation', () => {
+  for (const dashboard of dashboards) {
+    const used = [...JSON.stringify(dashboard).matchAll(/\$\{?([a-z]\w*)/g)].map(([, name]) => name);
+    assert.deepEqual(new Set(used), new Set(dashboard.templating.list.map(({ name }) => name)), dashboard.title);
+  }
+  for (const { expr = '' } of panels.flatMap(({ targets }) => targets))
+    assert.doesNotMatch(expr, /(tickwell_[\w:]+|\bup|ALERTS\w*)(?![\w:]|\{namespace=~"\$namespace)/);
+});
+
+test('links lead to a dashboard and its variables, and no control or legend is out of sight', () => {
+  const urls = [...JSON.stringify(dashboards).matchAll(/"url":"(.*?)"/g)].map(([, url]) => url);
+  assert.ok(urls.length > dashboards.length * (dashboards.length - 1));
+  for (const url of urls) {
+    const { templating } = dashboards.find(({ uid }) => url.split('?')[0] === `/d/${uid}`);
+    for (const [, variable] of url.matchAll(/var-(\w+)/g))
+      assert.ok(
+        templating.list.some(({ name }) => name === variable),
+        url,
+      );
+  }
+  assert.doesNotMatch(JSON.stringify(dashboards), /inControlsMenu/);
+  for (const { hide } of dashboards.flatMap(({ templating }) => templating.list)) assert.ok(!hide);
+  for (const { title, options } of panels.filter(({ type }) => ['timeseries', 'candlestick'].includes(type)))
+    assert.equal(options.legend.showLegend, true, title);
+});
+
+test('data sources are variables that start at the provisioned ones, and QuestDB is read through its read-only login', () => {
   const { datasources } = readYaml('grafana/provisioning/datasources/tickwell.yaml');
-  const named = new Set();
-  JSON.stringify(dashboards, (key, value) =>
-    key === 'datasource' ? void named.add(`${value.type} ${value.uid}`) : value,
-  );
-  assert.deepEqual(named, new Set(datasources.map(({ type, uid }) => `${type} ${uid}`)));
+  for (const dashboard of dashboards) {
+    const [{ name, type, query, current }] = dashboard.templating.list;
+    assert.equal(type, 'datasource');
+    assert.ok(
+      datasources.some((each) => each.type === query && each.uid === current.value && each.name === current.text),
+    );
+    const named = new Set();
+    JSON.stringify(dashboard, (key, value) =>
+      key === 'datasource' ? void named.add(`${value.type} ${value.uid}`) : value,
+    );
+    assert.deepEqual(named, new Set([`${query} \${${name}}`]));
+  }
   const [{ jsonData, secureJsonData }] = datasources;
   assert.deepEqual(
     [jsonData.username, secureJsonData.password],
@@ -53,8 +89,8 @@ test('the dashboards name only provisioned data sources, and QuestDB is read thr
 });
 
 test('every panel is described, and the panels tile the grid', () => {
-  for (const { title, description, fieldConfig, type } of panels) {
-    assert.ok(title && description && (type === 'candlestick' || fieldConfig.defaults.unit), title);
+  for (const { title, description, fieldConfig } of panels) {
+    assert.ok(title && description && fieldConfig.defaults.unit, title);
   }
   for (const dashboard of dashboards) {
     const cells = dashboard.panels.flatMap(({ gridPos: { x, y, w, h } }) =>
@@ -68,11 +104,11 @@ test('every panel is described, and the panels tile the grid', () => {
   }
 });
 
-test('only the tape reads ticks, and only the spread reads quotes', () => {
+test('only the tape reads ticks, and only the candles and the spread read quotes', () => {
   const readers = (table) =>
     panels.filter(({ targets }) => targets.some(({ rawSql = '' }) => table.test(rawSql))).map(({ title }) => title);
-  assert.deepEqual(readers(/(FROM|JOIN) ticks/), ['Tape']);
-  assert.deepEqual(readers(/(FROM|JOIN) quotes/), ['Spread']);
+  assert.deepEqual(readers(/\{prefix\}ticks/), ['Tape']);
+  assert.deepEqual(readers(/\{prefix\}quotes/), ['Candles', 'Spread']);
   const others = dashboards.map(({ templating, annotations }) => [templating, annotations]);
-  assert.doesNotMatch(JSON.stringify(others), /(FROM|JOIN) (ticks|quotes)/);
+  assert.doesNotMatch(JSON.stringify(others), /\{prefix\}(ticks|quotes)/);
 });

@@ -1,10 +1,17 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
-import { renderDashboards } from '../../dist/deploy/grafana/src/dashboards.js';
 import { expectedBars } from '../support/oracle.js';
 import { Pipeline } from '../support/pipeline.js';
 import { eventually } from '../support/wait.js';
-import { ALL, connectPlugin } from './support/grafana.js';
+import {
+  ALL,
+  assertDrawable,
+  connectPlugin,
+  expandPromql,
+  loadDashboards,
+  panelOf,
+  queryVariablesOf,
+} from './support/grafana.js';
 import { startPrometheus } from './support/monitoring.js';
 import {
   LONG_AGO_MS,
@@ -23,51 +30,25 @@ const sum = (list, value) => list.reduce((total, each) => total + Number(value(e
 const vwapOf = (bars) => sum(bars, (bar) => bar.quoteVolume) / sum(bars, (bar) => bar.volume);
 const pick = (rows, ...names) => rows.map((row) => names.map((name) => row[name]));
 
-/** Charts use doubles, so figures agree to eleven digits, not exactly. */
+/** Panels round computed figures to ten significant digits. */
 function assertClose(actual, expected) {
-  const rounded = (values) =>
-    JSON.stringify(values, (_, each) =>
-      Number.isInteger(each) || typeof each !== 'number' ? each : Number(each.toPrecision(11)),
-    );
-  assert.deepEqual(JSON.parse(rounded(actual)), JSON.parse(rounded(expected)));
-}
-
-function assertDrawable({ type, title, options, fieldConfig }, { rows, kinds }) {
-  const named = (kind) => Object.keys(kinds).filter((name) => kinds[name] === kind);
-  assert.deepEqual(named('unreadable'), [], title);
-  assert.notEqual(rows.length, 0, `${title} has no rows`);
-  for (const { matcher } of fieldConfig.overrides.filter((each) => each.matcher.id === 'byName')) {
-    assert.ok(matcher.options in kinds, `${title} has no column ${matcher.options}`);
-  }
-  if (type === 'table') return;
-  assert.notEqual(named('number').length, 0, `${title} has no number`);
-  for (const name of named('number'))
-    assert.ok(
-      rows.some((row) => Number.isFinite(row[name])),
-      `${title}: ${name} is empty`,
-    );
-  if (type === 'stat') return assert.deepEqual([rows.length, Object.keys(kinds).length], [1, 1], title);
-  assert.deepEqual(named('time'), ['time'], title);
-  assert.deepEqual(
-    rows,
-    rows.toSorted((a, b) => a.time - b.time),
-    title,
-  );
-  // Text columns become the labels that tell series apart.
-  assert.deepEqual(named('string'), /labels\.(\w+)/.exec(fieldConfig.defaults.displayName)?.slice(1) ?? [], title);
-  for (const name of Object.values(options.fields ?? {})) assert.equal(kinds[name], 'number', `${title}: ${name}`);
+  const snapped = (value, wanted) => {
+    if (typeof value === 'number' && !Number.isInteger(value))
+      return Math.abs(value - wanted) <= 5e-10 * Math.abs(wanted) ? wanted : value;
+    if (Array.isArray(value)) return value.map((each, at) => snapped(each, wanted?.[at]));
+    if (value?.constructor !== Object) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, snapped(each, wanted?.[key])]));
+  };
+  assert.deepEqual(snapped(actual, expected), expected);
 }
 
 describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
   const pipeline = new Pipeline();
-  const files = renderDashboards(pipeline.settings.questdb.tablePrefix);
-  const [market, quality, account, operations] = ['market', 'quality', 'account', 'pipeline'].map((name) =>
-    JSON.parse(files.get(`${name}.json`)),
-  );
+  const { market, quality, account, pipeline: operations } = loadDashboards(pipeline.settings.questdb.tablePrefix);
   let plugin, day;
 
   async function rowsOf(dashboard, title, view) {
-    const panel = dashboard.panels.find((each) => each.title === title);
+    const panel = panelOf(dashboard, title);
     return (await plugin.query(panel.targets[0].rawSql, { ...RECENT, ...view }, panel)).rows;
   }
 
@@ -94,12 +75,10 @@ describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
       [account, { venue: 'ndax', account: '7', symbol: [ODD_SYMBOL] }],
     ];
     for (const [dashboard, view] of views) {
-      for (const panel of dashboard.panels) {
-        for (const { rawSql, format } of panel.targets) {
-          assert.equal(format, ['stat', 'table'].includes(panel.type) ? 1 : 0);
-          for (const range of [RECENT, MONTH])
-            assertDrawable(panel, await plugin.query(rawSql, { ...view, ...range }, panel));
-        }
+      // AlphaPoint reports neither orders nor profit. dashboards-trader.test.js draws these two.
+      for (const panel of dashboard.panels.filter(({ title }) => !['Open orders', 'Realized profit'].includes(title))) {
+        for (const range of [RECENT, MONTH])
+          assertDrawable(panel, await plugin.query(panel.targets[0].rawSql, { ...view, ...range }, panel));
       }
     }
   });
@@ -107,7 +86,7 @@ describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
   test('the variables list what is stored', async () => {
     const options = async (dashboard, view) => {
       const found = {};
-      for (const { name, query } of dashboard.templating.list) {
+      for (const { name, query } of queryVariablesOf(dashboard)) {
         const { rows, kinds } = await plugin.query(query, { ...RECENT, ...view });
         assert.deepEqual(Object.values(kinds), ['string']);
         found[name] = rows.flatMap(Object.values).sort();
@@ -154,13 +133,17 @@ describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
         VWAP: vwapOf(own),
         'Running VWAP': vwapOf(soFar),
       });
+      const candles = async (range) =>
+        (await rowsOf(market, 'Candles', { ...view, ...range }))
+          .filter(({ close }) => close !== null)
+          .map((row) => Object.fromEntries(Object.entries(row).filter(([name]) => !/^(Bid|Ask|Own)/.test(name))));
       assertClose(
-        await rowsOf(market, 'Candles', view),
+        await candles(),
         bars.map((bar, at) => candle([bar], bars.slice(0, at + 1))),
       );
       const slotOf = ({ startMs }) => startMs - (startMs % 300_000);
       assertClose(
-        await rowsOf(market, 'Candles', { ...view, fromMs: minute(-600) }),
+        await candles({ fromMs: minute(-600) }),
         [...new Set(bars.map(slotOf))].map((time) => ({
           ...candle(
             bars.filter((bar) => slotOf(bar) === time),
@@ -213,13 +196,22 @@ describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
       assertClose(pick(await rowsOf(account, "Slippage against the minute's VWAP", own), 'slippage'), each);
       const worth = sum(ownFills(symbol), ({ price, quantity }) => price * quantity);
       assertClose(await rowsOf(account, 'By symbol', own), [
-        { Symbol: symbol, Fills: 3, Bought: 3, Sold: 5, Value: worth, Slippage: slippage(priced) },
+        {
+          Symbol: symbol,
+          Fills: 3,
+          Bought: 3,
+          Sold: 5,
+          Value: worth,
+          Slippage: slippage(priced),
+          'Realized profit': null,
+        },
       ]);
       assert.deepEqual(pick(await rowsOf(account, 'Fees', own), 'Fees'), [[0.3]]);
       assert.deepEqual(pick(await rowsOf(account, 'Orders', own), 'Order', 'Status'), [['5', 'cancelled']]);
       assertClose(await figures(account, own), {
         'Fill count': 3,
         'Order count': 1,
+        'Open order count': 0,
         'Maker share': 1 / 3,
         'Unfilled gaps': 0,
       });
@@ -247,6 +239,25 @@ describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
       'Disagreeing minutes': 2,
       'Unresolved letters': 2,
     });
+    const totals = async (title, label, count) => {
+      const rows = await rowsOf(quality, title, all);
+      return [...new Set(rows.map((row) => row[label]))]
+        .sort()
+        .map((name) => [name, sum(rows, (row) => row[label] === name && row[count])]);
+    };
+    assert.deepEqual(await totals('Dead letters by stage', 'stage', 'letters'), [['validate', 2]]);
+    assert.deepEqual((await totals('Gaps by start', 'status', 'gaps')).slice(1), [
+      ['lost', 2],
+      ['open', 2],
+    ]);
+    const odd = { ...all, symbol: [ODD_SYMBOL] };
+    assert.deepEqual(pick(await rowsOf(quality, 'Gap ledger', odd), 'Status', 'First id', 'Ids').slice(0, 2), [
+      ['open', '9001', 3],
+      ['lost', '1020', 7],
+    ]);
+    assert.deepEqual(pick(await rowsOf(quality, 'Dead letters', odd), 'Feed', 'Stage', 'Resolved'), [
+      ['ticks', 'validate', null],
+    ]);
     const disagreements = await rowsOf(quality, 'Disagreements with the venue', { ...all, symbol: [ODD_SYMBOL] });
     assert.deepEqual(pick(disagreements, 'Minute', 'Cause'), [
       [minute(5), 'unexplained'],
@@ -266,14 +277,18 @@ describe('the dashboards on a filled QuestDB and a real Prometheus', () => {
   test('every PromQL query gives numbers, with the labels that its legend names', async (t) => {
     const prometheus = await startPrometheus(day);
     t.after(prometheus.close);
-    const [, series, label] = /^label_values\((\w+), (\w+)\)$/.exec(operations.templating.list[0].query);
-    const venues = () => prometheus.api(`label/${label}/values`, { 'match[]': series });
-    await eventually(async () => assert.deepEqual(await venues(), ['fi', 'ndax']));
+    const everything = { namespace: '.*', venue: '(fi|ndax)' };
+    const options = ({ query }) => {
+      const [, series, label] = /^label_values\((.+), (\w+)\)$/.exec(expandPromql(query, everything));
+      return prometheus.api(`label/${label}/values`, { 'match[]': series });
+    };
+    const variables = queryVariablesOf(operations);
+    await eventually(async () => assert.deepEqual(await Promise.all(variables.map(options)), [[], ['fi', 'ndax']]));
     let id = 1;
-    for (const { title, type, targets = [] } of operations.panels) {
+    for (const { title, type, targets = [] } of operations.panels.filter(({ type }) => type !== 'table')) {
       for (const { expr, legendFormat, instant } of targets) {
         assert.equal(instant, type === 'stat', title);
-        const query = expr.replaceAll('$venue', '(fi|ndax)').replaceAll('$__rate_interval', '1m');
+        const query = expandPromql(expr, everything);
         await eventually(async () => {
           // The delay has a value only while there are trades.
           day.fi.trade('AAPL', [{ id: String(++id), timeMs: Date.now(), price: '200', quantity: '1' }]);

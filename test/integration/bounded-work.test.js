@@ -2,14 +2,13 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { renderDashboards } from '../../dist/deploy/grafana/src/dashboards.js';
 import { Database } from '../../dist/libs/questdb/client/database.js';
 import { findDisagreements } from '../../dist/libs/questdb/queries/bars/candle-disagreements.js';
 import { createLedgerStore } from '../../dist/libs/questdb/queries/gaps.js';
 import { ALL_TABLES, ViewMigrator } from '../../dist/libs/questdb/schema/migrations.js';
 import { createTable } from '../../dist/libs/questdb/schema/shapes.js';
 import { BarAudit } from '../../dist/services/sink/bars/bar-audit.js';
-import { ALL, expand, sqlQueriesOf } from '../deploy/support/grafana.js';
+import { ALL, expand, loadDashboards, sqlQueriesOf } from '../deploy/support/grafana.js';
 import { minuteOf, storedExactly, tickOf, trade } from '../support/capture.js';
 import { plain } from '../support/oracle.js';
 import { Pipeline } from '../support/pipeline.js';
@@ -243,13 +242,22 @@ describe('work on a long store', () => {
     assert.ok(proxy.queries.every(({ rows }) => rows.length <= 433));
   });
 
-  test("the dashboards' queries scan only their range", async () => {
-    const view = { venue: 'ap', account: '7', fromMs: endMs - DAY_MS, toMs: endMs };
-    const files = renderDashboards(pipeline.settings.questdb.tablePrefix);
-    for (const [name, symbol] of Object.entries({ market: 'S0', quality: ALL, account: ALL })) {
-      for (const { rawSql, panel } of sqlQueriesOf(JSON.parse(files.get(`${name}.json`)))) {
+  test("the dashboards' queries scan only their range, except to find open orders", async () => {
+    const view = { venue: 'ap', account: '7', pair: 'A/B', fromMs: endMs - DAY_MS, toMs: endMs };
+    const dashboards = loadDashboards(pipeline.settings.questdb.tablePrefix);
+    for (const [name, symbol] of Object.entries({
+      overview: ALL,
+      market: 'S0',
+      pair: ALL,
+      quality: ALL,
+      account: ALL,
+    })) {
+      for (const { rawSql, panel } of sqlQueriesOf(dashboards[name])) {
         const plan = await planOf(pipeline.servers.questdbUrl, expand(rawSql, panel, { ...view, symbol }));
-        assert.ok(scannedFromMs(plan, LARGE_TABLES) >= view.fromMs - MINUTE_MS, rawSql);
+        // The Account dashboard's variables, which have no title, offer the accounts that have only open orders.
+        const findsOpenOrders = name === 'account' && (panel.title?.startsWith('Open order') ?? true);
+        const tables = findsOpenOrders ? /_(ticks|bars_1m|fills|quotes)$/ : LARGE_TABLES;
+        assert.ok(scannedFromMs(plan, tables) >= view.fromMs - MINUTE_MS, rawSql);
       }
     }
   });

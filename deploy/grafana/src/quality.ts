@@ -1,16 +1,7 @@
-import {
-  type Board,
-  board,
-  columns,
-  health,
-  limitColors,
-  type PanelSpec,
-  stat,
-  table,
-  unit,
-  wordColors,
-} from './panels.js';
-import { among, columnVariable, IN_RANGE, manyOrAll, OVERLAPS_RANGE, SAMPLED, sql } from './queries.js';
+import { type Board, sqlBoard } from './board.js';
+import { limitColors, MINUTE, SECONDS, share, shownAs, wordColors } from './formats.js';
+import { columns, health, type PanelSpec, stat, table } from './panels.js';
+import { among, columnVariable, faults, IN_RANGE, manyOrAll, OVERLAPS_RANGE, SAMPLED, sql } from './queries.js';
 
 const CHOSEN = `${among('venue')} AND ${among('symbol')}`;
 const BARS = `{{bars_1m}} WHERE ${IN_RANGE} AND ${CHOSEN}`;
@@ -64,16 +55,25 @@ function figure(title: string, description: string, query: string): PanelSpec {
 }
 
 export function quality(): Board {
-  const count = (from: string): string => `SELECT count() total FROM ${from}`;
-  const lostIds = `SELECT coalesce(sum(${IDS}), 0L) total FROM ${GAPS} AND status = 'lost'`;
-  const unexplained = count(`(${DISAGREEMENTS}) WHERE "Cause" = 'unexplained'`);
-  return board('quality', 'Data quality', 'What is stored, what is missing, and why.')
+  const count = (from: string): string => faults(`SELECT count() found FROM ${from}`);
+  // The sum is null, and so unknown, if there are lost gaps and none of them counts its ids.
+  const lostIds = faults(
+    `SELECT CASE WHEN gaps = 0 THEN 0L ELSE ids END found
+    FROM (SELECT count() gaps, sum(${IDS}) ids FROM ${GAPS} AND status = 'lost')`,
+  );
+  const unexplained = faults(`
+    SELECT CASE WHEN candles > 0 THEN minutes END found
+    FROM (SELECT count() minutes FROM (${DISAGREEMENTS}) WHERE "Cause" = 'unexplained')
+    CROSS JOIN (SELECT count() candles FROM {{venue_bars_1m}} WHERE ${IN_RANGE} AND ${CHOSEN})`);
+  return sqlBoard('quality', 'What is stored, what is missing, and why.')
     .time({ from: 'now-24h', to: 'now' })
     .refresh('1m')
     .withVariable(manyOrAll(columnVariable('venue', ['bars_1m', 'gaps'], 'venue IS NOT NULL')))
     .withVariable(manyOrAll(columnVariable('symbol', ['bars_1m', 'gaps'], among('venue'))))
     .withPanel(stat(figure('Stored trades', 'In the range.', `SELECT sum(trades) total FROM ${BARS}`)))
-    .withPanel(health(figure('Lost trades', 'Counted where ids are consecutive.', lostIds), 1, 'red'))
+    .withPanel(
+      health(figure('Lost trades', 'Counted only where ids are consecutive, so there may be more.', lostIds), 1, 'red'),
+    )
     .withPanel(
       health(
         figure('Lost gaps', 'Beyond what the venue would give again.', count(`${GAPS} AND status = 'lost'`)),
@@ -89,7 +89,15 @@ export function quality(): Board {
       ),
     )
     .withPanel(
-      health(figure('Disagreeing minutes', 'Those that no gap or clock could explain.', unexplained), 1, 'orange'),
+      health(
+        figure(
+          'Disagreeing minutes',
+          "Those that no gap or clock could explain. It needs the venue's candles.",
+          unexplained,
+        ),
+        1,
+        'orange',
+      ),
     )
     .withPanel(
       health(
@@ -102,39 +110,33 @@ export function quality(): Board {
       table({
         title: 'Completeness',
         description:
-          'Stored trades over stored, missing and set aside, worst first. It is blank if a gap has no count of ids, ' +
+          'Stored trades over stored, missing and set aside, worst first. It is unknown if a gap has no count of ids, ' +
           'as on FI and Synthetix. A gap that reaches into the range counts with all of its ids.',
         width: 24,
         queries: [sql(COMPLETENESS)],
       })
         .overrideByName('Complete', [
-          unit('percentunit'),
-          { id: 'decimals', value: 4 },
+          ...shownAs(share(4)),
           ...limitColors('red', 1, 'green'),
+          { id: 'noValue', value: 'Unknown' },
         ])
-        .overrideByName('Time in gaps', [unit('s')]),
+        .overrideByName('Time in gaps', shownAs(SECONDS)),
     )
     .withPanel(
-      columns(
-        {
-          title: 'Gaps by start',
-          description: 'Rows of the ledger. Many filled ones mean a poor link, but no loss.',
-          width: 12,
-          queries: [sql(`SELECT ts time, status, count() gaps FROM ${GAPS} AND ${IN_RANGE} ${SAMPLED} ORDER BY time`)],
-        },
-        'short',
-      ).displayName('${__field.labels.status}'),
+      columns({
+        title: 'Gaps by start',
+        description: 'Rows of the ledger. Many filled ones mean a poor link, but no loss.',
+        width: 12,
+        queries: [sql(`SELECT ts time, status, count() gaps FROM ${GAPS} AND ${IN_RANGE} ${SAMPLED} ORDER BY time`)],
+      }).displayName('${__field.labels.status}'),
     )
     .withPanel(
-      columns(
-        {
-          title: 'Dead letters by stage',
-          description: 'Set aside by a subscriber (decode), by a sink (validate), or on QuestDB refusing them (store).',
-          width: 12,
-          queries: [sql(`SELECT ts time, stage, count() letters FROM ${LETTERS} ${SAMPLED} ORDER BY time`)],
-        },
-        'short',
-      ).displayName('${__field.labels.stage}'),
+      columns({
+        title: 'Dead letters by stage',
+        description: 'Set aside by a subscriber (decode), by a sink (validate), or on QuestDB refusing them (store).',
+        width: 12,
+        queries: [sql(`SELECT ts time, stage, count() letters FROM ${LETTERS} ${SAMPLED} ORDER BY time`)],
+      }).displayName('${__field.labels.stage}'),
     )
     .withPanel(
       table({
@@ -157,7 +159,9 @@ export function quality(): Board {
           'FI times its candles by another clock, which can move a trade into the next minute.',
         width: 24,
         queries: [sql(`${DISAGREEMENTS}\n ORDER BY "Minute" DESC LIMIT 1000`)],
-      }).overrideByName('Cause', wordColors({ unexplained: 'red' })),
+      })
+        .overrideByName('Minute', shownAs(MINUTE))
+        .overrideByName('Cause', wordColors({ unexplained: 'red' })),
     )
     .withPanel(
       table({

@@ -1,5 +1,15 @@
 {{- if .Values.dashboards.enabled }}
+{{- /* The pattern leaves out a reference to an environment variable, whose value only a pod knows. */}}
+{{- $configured := dig "questdb" "tablePrefix" "" .Values.config | toString | regexFind "^\\w+$" }}
+{{- $prefix := .Values.dashboards.tablePrefix | default $configured }}
 {{- range $path, $_ := .Files.Glob "files/dashboards/*.json" }}
+{{- $dashboard := $.Files.Get $path | mustFromJson }}
+{{- range $dashboard.templating.list }}
+{{- if eq .name "prefix" }}
+{{- $_ := set . "query" $prefix }}
+{{- $_ := set . "current" (dict "text" $prefix "value" $prefix) }}
+{{- end }}
+{{- end }}
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -17,6 +27,6 @@ metadata:
   {{- end }}
 data:
   {{- /* Grafana's sidecar puts the files of all charts into one directory. */}}
-  tickwell-{{ base $path }}: {{ $.Files.Get $path | toJson }}
+  tickwell-{{ base $path }}: {{ toJson $dashboard | toJson }}
 {{- end }}
 {{- end }}

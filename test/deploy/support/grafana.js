@@ -1,5 +1,7 @@
 // What Grafana and its QuestDB plugin do to a query before QuestDB sees it, after their source.
+import assert from 'node:assert/strict';
 import pg from 'pg';
+import { renderDashboards } from '../../../dist/deploy/grafana/src/dashboards.js';
 import { sharedServers } from '../../support/servers.js';
 
 export const ALL = '$__all';
@@ -31,10 +33,26 @@ function sampleBy({ interval = '1s', maxDataPoints = 1000 }, { fromMs, toMs }) {
   return seconds === 86_400 ? '1d' : seconds >= 3600 ? `${seconds / 3600}h` : `${seconds}s`;
 }
 
+/** The dashboards by name, with each text box's default put in for its variable. */
+export function loadDashboards(tablePrefix) {
+  const load = (text) => {
+    const boxes = JSON.parse(text).templating.list.filter(({ type }) => type === 'textbox');
+    return JSON.parse(boxes.reduce((json, { name, current }) => json.replaceAll(`\${${name}}`, current.value), text));
+  };
+  return Object.fromEntries(
+    [...renderDashboards(tablePrefix)].map(([file, text]) => [file.replace('.json', ''), load(text)]),
+  );
+}
+
+export const panelOf = ({ panels }, title) => panels.find((panel) => panel.title === title && panel.type !== 'row');
+
+export const queryVariablesOf = ({ templating }) => templating.list.filter(({ type }) => type === 'query');
+
 /** Every SQL query of a dashboard's variables, annotations and panels, with the panel that it belongs to. */
-export function sqlQueriesOf({ templating, annotations, panels }) {
+export function sqlQueriesOf(dashboard) {
+  const { annotations, panels } = dashboard;
   return [
-    ...templating.list.map(({ query }) => ({ rawSql: query, panel: {} })),
+    ...queryVariablesOf(dashboard).map(({ query }) => ({ rawSql: query, panel: {} })),
     ...(annotations?.list ?? []).map(({ target }) => ({ rawSql: target.rawSql, panel: {} })),
     ...panels.flatMap((panel) => panel.targets.map(({ rawSql }) => ({ rawSql, panel }))),
   ];
@@ -49,6 +67,38 @@ export function expand(rawSql, panel, view) {
     .replaceAll('$__fromTime', from)
     .replaceAll('$__toTime', to)
     .replaceAll('$__sampleByInterval', sampleBy(panel, view));
+}
+
+export function expandPromql(expr, { namespace, venue }) {
+  return expr.replaceAll('$namespace', namespace).replaceAll('$venue', venue).replaceAll('$__rate_interval', '1m');
+}
+
+/** Checks that a query's result has the shape that its kind of panel needs. */
+export function assertDrawable({ type, title, options, fieldConfig, targets }, { rows, kinds }) {
+  const named = (kind) => Object.keys(kinds).filter((name) => kinds[name] === kind);
+  assert.deepEqual(named('unreadable'), [], title);
+  for (const { format } of targets) assert.equal(format, ['stat', 'table'].includes(type) ? 1 : 0, title);
+  assert.notEqual(rows.length, 0, `${title} has no rows`);
+  for (const { matcher } of fieldConfig.overrides.filter((each) => each.matcher.id === 'byName')) {
+    assert.ok(matcher.options in kinds, `${title} has no column ${matcher.options}`);
+  }
+  if (type === 'table') return;
+  assert.notEqual(named('number').length, 0, `${title} has no number`);
+  for (const name of named('number'))
+    assert.ok(
+      rows.some((row) => Number.isFinite(row[name])),
+      `${title}: ${name} is empty`,
+    );
+  if (type === 'stat') return assert.deepEqual([rows.length, Object.keys(kinds).length], [1, 1], title);
+  assert.deepEqual(named('time'), ['time'], title);
+  assert.deepEqual(
+    rows,
+    rows.toSorted((a, b) => a.time - b.time),
+    title,
+  );
+  // Text columns become the labels that tell series apart.
+  assert.deepEqual(named('string'), /labels\.(\w+)/.exec(fieldConfig.defaults.displayName)?.slice(1) ?? [], title);
+  for (const name of Object.values(options.fields ?? {})) assert.equal(kinds[name], 'number', `${title}: ${name}`);
 }
 
 /** A PGWire session. `view` holds the variables' values, and the range as `fromMs` and `toMs`. */

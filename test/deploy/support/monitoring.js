@@ -1,4 +1,5 @@
 // The real Prometheus and Alertmanager, run on the files under deploy/.
+import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -55,6 +56,16 @@ export async function runTool(name, args, input) {
     throw new Error(error.message + error.stdout);
   });
   return stdout + stderr;
+}
+
+/** Runs cases, as in rules.test.yaml, against the shipped rules. */
+export async function assertRuleCases(t, tests) {
+  const dir = mkdtempSync(join(tmpdir(), 'tickwell-rules-'));
+  t.after(() => rmSync(dir, { recursive: true }));
+  const file = join(dir, 'cases.json');
+  const ruleFiles = [deployFile('prometheus/rules.yaml')];
+  writeFileSync(file, JSON.stringify({ rule_files: ruleFiles, evaluation_interval: '1m', tests }));
+  assert.match(await runTool('promtool', ['test', 'rules', file]), /SUCCESS/);
 }
 
 /** `files` are written as YAML into the server's directory. The first is its configuration. */

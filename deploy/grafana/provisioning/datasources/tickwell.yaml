@@ -1,4 +1,4 @@
-# The dashboards name these two uids.
+# The dashboards start with these two uids chosen.
 apiVersion: 1
 datasources:
   - name: Tickwell QuestDB
