@@ -3,9 +3,14 @@
 
 name: tickwell
 
-x-tickwell: &tickwell
-  build: { context: .., dockerfile: deploy/Dockerfile }
+x-service: &service
   restart: unless-stopped
+  # By default Docker keeps a container's whole log.
+  logging: { driver: json-file, options: { max-size: 20m, max-file: '5' } }
+
+x-tickwell: &tickwell
+  <<: *service
+  build: { context: .., dockerfile: deploy/Dockerfile }
   read_only: true
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']
@@ -19,6 +24,7 @@ services:
     volumes:
       # The directory: a mounted file would not follow an editor that replaces it.
       - ./config:/etc/tickwell:ro
+      - ./secrets:/etc/tickwell-secrets:ro
       - subscriber:/var/lib/tickwell
     ports: ['127.0.0.1:9464:9464']
     depends_on: [kafka, simulator]
@@ -36,8 +42,8 @@ services:
     volumes: ['simulator:/var/lib/tickwell']
 
   kafka:
+    <<: *service
     image: apache/kafka:4.4.0
-    restart: unless-stopped
     environment:
       KAFKA_NODE_ID: '1'
       KAFKA_PROCESS_ROLES: broker,controller
@@ -59,11 +65,13 @@ services:
   # Years of ticks need more memory mappings than Linux allows by default. A container cannot raise that limit, so run
   # "sysctl -w vm.max_map_count=1048576" on the host, and keep it in /etc/sysctl.d. See docs/operations.md.
   questdb:
+    <<: *service
     image: questdb/questdb:9.3.4
-    restart: unless-stopped
     environment:
       QDB_TELEMETRY_ENABLED: 'false'
       QDB_METRICS_ENABLED: 'true'
+      # By default QuestDB logs several lines for every write and query.
+      QDB_LOG_W_STDOUT_LEVEL: ERROR
       QDB_LINE_TCP_ENABLED: 'false'
       # A table made by a stray write would have neither dedup keys nor decimal columns.
       QDB_LINE_AUTO_CREATE_NEW_TABLES: 'false'
@@ -83,23 +91,23 @@ services:
     ports: ['127.0.0.1:9000:9000', '127.0.0.1:8812:8812']
 
   prometheus:
+    <<: *service
     image: prom/prometheus:v3.5.0
-    restart: unless-stopped
     volumes: ['./prometheus:/etc/prometheus:ro', 'prometheus:/prometheus']
     ports: ['127.0.0.1:9090:9090']
 
   alertmanager:
+    <<: *service
     image: prom/alertmanager:v0.28.1
-    restart: unless-stopped
     volumes: ['./alertmanager:/etc/alertmanager:ro', 'alertmanager:/alertmanager']
     ports: ['127.0.0.1:9093:9093']
 
   grafana:
+    <<: *service
     # QuestDB's plugin needs 12.3 or later.
     image: grafana/grafana:12.3.0
-    restart: unless-stopped
     environment:
-      GF_PLUGINS_PREINSTALL_SYNC: questdb-questdb-datasource
+      GF_PLUGINS_PREINSTALL_SYNC: questdb-questdb-datasource@0.1.8
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:-admin}
       QUESTDB_READONLY_USER: grafana
       QUESTDB_READONLY_PASSWORD: ${QUESTDB_READONLY_PASSWORD:-grafana}

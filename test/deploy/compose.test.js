@@ -39,6 +39,15 @@ test('it publishes on loopback only, mounts what exists, and runs the servers th
   assert.equal(services.questdb.image, `questdb/questdb:${QUESTDB.version}`);
 });
 
+test('every log is bounded, and every image and plugin has a version', () => {
+  for (const [name, { logging, image, build }] of Object.entries(services)) {
+    assert.match(`${logging?.options['max-size']} ${logging?.options['max-file']}`, /^\d+m \d+$/, name);
+    if (!build) assert.match(image, /:v?\d+\.\d+\.\d+$/);
+  }
+  assert.equal(services.questdb.environment.QDB_LOG_W_STDOUT_LEVEL, 'ERROR');
+  assert.match(services.grafana.environment.GF_PLUGINS_PREINSTALL_SYNC, /^[\w-]+@\d+\.\d+\.\d+$/);
+});
+
 test('the hosts and variables that the mounted files name are there', () => {
   const provisioning = read('grafana/provisioning/datasources/tickwell.yaml');
   const config = read('config/tickwell.yaml');

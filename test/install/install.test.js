@@ -1,12 +1,14 @@
 // Slow, and needs a package registry, so it has a script of its own: npm run test:install
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
+import { copyUsedCheckout, leftoversIn, SECRET_FILES } from '../support/checkout.js';
+import { OUTSIDE_NPM } from '../support/exec.js';
 import { assertServesPage } from '../support/page-files.js';
 import { ROOT, Tickwell } from '../support/process.js';
 
@@ -21,16 +23,7 @@ export const float: Tick = { ...tick, price: 2 };
 console.log(schemas.ticks.title);
 `;
 
-// Under `npm run`, npm's own variables would point a nested npm back at this checkout.
-const outsideNpm = Object.entries(process.env).filter(
-  ([name]) => !/^npm_(config_local_prefix|package_|lifecycle_)/.test(name),
-);
-const env = {
-  ...Object.fromEntries(outsideNpm),
-  TICKWELL_SUBSCRIBER_PORT: '0',
-  TICKWELL_SINK_PORT: '0',
-  TICKWELL_UI_PORT: '0',
-};
+const env = { ...OUTSIDE_NPM, TICKWELL_SUBSCRIBER_PORT: '0', TICKWELL_SINK_PORT: '0', TICKWELL_UI_PORT: '0' };
 
 async function run(cwd, program, ...args) {
   const { stdout } = await promisify(execFile)(program, args, { cwd, env, timeout: 600_000 }).catch((error) => {
@@ -39,9 +32,14 @@ async function run(cwd, program, ...args) {
   return stdout;
 }
 
-function emptyProject(t) {
+function temporaryDir(t) {
   const dir = mkdtempSync(join(tmpdir(), 'tickwell-install-'));
   t.after(() => rmSync(dir, { recursive: true, force: true }));
+  return dir;
+}
+
+function emptyProject(t) {
+  const dir = temporaryDir(t);
   writeFileSync(join(dir, 'package.json'), '{"private":true,"type":"module"}');
   return dir;
 }
@@ -60,16 +58,33 @@ async function assertInstallsAndWorks(dir, source) {
   assert.equal(await run(dir, process.execPath, '-p', "require('tickwell/schemas/bars.json').title"), 'Bar\n');
 }
 
-test("npm pack's tarball installs outside the checkout, runs, and gives its types and schemas", async (t) => {
-  const dir = emptyProject(t);
-  await run(ROOT, 'npm', 'pack', '--pack-destination', dir);
-  await assertInstallsAndWorks(
-    dir,
-    join(
-      dir,
-      readdirSync(dir).find((name) => name.endsWith('.tgz')),
-    ),
+/** A copy of the working tree with secrets and an old build in it. It shares this checkout's dependencies. */
+async function usedCheckout(t) {
+  const dir = temporaryDir(t);
+  await copyUsedCheckout(dir);
+  symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+  return dir;
+}
+
+test('git adds no secret, and ignores none of the files of the project', async (t) => {
+  const checkout = await usedCheckout(t);
+  await run(checkout, 'git', 'init');
+  await run(checkout, 'git', '-c', 'core.excludesFile=', 'add', '--all');
+  const added = (await run(checkout, 'git', 'ls-files')).split('\n');
+  assert.ok(added.includes('deploy/config/tickwell.yaml'));
+  assert.deepEqual(
+    SECRET_FILES.filter((file) => added.includes(file)),
+    [],
   );
+  assert.equal(await run(ROOT, 'git', 'ls-files', '--cached', '--ignored', '--exclude-per-directory=.gitignore'), '');
+});
+
+test("npm pack's tarball has no leftovers, installs elsewhere, runs, and gives its types and schemas", async (t) => {
+  const dir = emptyProject(t);
+  await run(await usedCheckout(t), 'npm', 'pack', '--pack-destination', dir);
+  const tarball = readdirSync(dir).find((name) => name.endsWith('.tgz'));
+  await assertInstallsAndWorks(dir, join(dir, tarball));
+  assert.deepEqual(await leftoversIn(join(dir, 'node_modules', 'tickwell')), []);
 });
 
 test('so does the last commit, from a git URL', async (t) => {
