@@ -3,15 +3,17 @@ FROM node:22-bookworm-slim AS build
 WORKDIR /build
 COPY .npmrc package.json package-lock.json ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json ./
+COPY LICENSE tsconfig.json ./
 COPY libs libs
 COPY services services
 RUN npm run build && rm dist/*.tsbuildinfo
 RUN npm prune --omit=dev --ignore-scripts --no-audit --no-fund && mkdir state
+# COPY keeps the modes that files have in the checkout, where they may be readable by their owner alone.
+RUN chmod -R u=rwX,go=rX LICENSE package.json dist
 
 FROM node:22-bookworm-slim
 WORKDIR /opt/tickwell
-COPY LICENSE package.json ./
+COPY --from=build /build/LICENSE /build/package.json ./
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
 # A new named volume takes this directory's owner.

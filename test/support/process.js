@@ -18,10 +18,12 @@ export class Tickwell {
   stdout = '';
   stderr = '';
 
-  constructor(args, { env, cwd, main = MAIN, nodeOptions = [] } = {}) {
+  /** `commandLine` takes the place of `node main.js`, as for a run in a container. */
+  constructor(args, { env, cwd, main = MAIN, nodeOptions = [], commandLine } = {}) {
     this.command = `tickwell ${args[0]}`;
     const inherited = Object.entries(process.env).filter(([name]) => !/^TICKWELL_(?!CACHE_DIR)/.test(name));
-    this.child = spawn(process.execPath, [...nodeFlags(), ...nodeOptions, main, ...args], {
+    const [program, ...programArgs] = commandLine ?? [process.execPath, ...nodeFlags(), ...nodeOptions, main];
+    this.child = spawn(program, [...programArgs, ...args], {
       cwd,
       env: { ...Object.fromEntries(inherited), ...env },
       stdio: ['ignore', 'pipe', 'pipe'],
