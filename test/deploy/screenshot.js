@@ -1,5 +1,6 @@
 // npm run screenshot [-- DIR]   makes the README's picture of the page. With DIR, it puts other sizes and themes there.
 // The venues are simulated. Their last hours go straight into Kafka, and the rest through a real subscriber.
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startMarket, TradeGenerator } from '../../dist/services/simulator/index.js';
 import { tickOf } from '../support/capture.js';
@@ -13,10 +14,10 @@ const MINUTE_MS = 60_000;
 const SEED = 11;
 const VENUES = {
   alphapoint: ['BTCCAD', 'ETHCAD'],
-  fi: ['BTCUSD', 'ETHUSD'],
+  fi: ['BTCUSD'],
   synthetix: ['BTC-USDT', 'SOL-USDT'],
 };
-const README_VIEW = { viewport: { width: 1280, height: 780 }, colorScheme: 'dark' };
+const README_VIEW = { viewport: { width: 1280, height: 820 }, colorScheme: 'dark' };
 const OTHER_VIEWS = {
   light: { colorScheme: 'light' },
   tablet: { viewport: { width: 820, height: 1100 }, colorScheme: 'dark' },
@@ -72,7 +73,10 @@ async function takePictures(pipeline, browser, markets, otherDir) {
   await tab.shows('#ledger', /filled/);
   await drawn('#activity .pushed', 65);
   await cutOff(8);
-  await tab.page.screenshot({ path: join(ROOT, 'docs', 'page.png') });
+  // Playwright makes no WebP, which is much smaller than the browser's PNG.
+  const session = await tab.page.context().newCDPSession(tab.page);
+  const { data } = await session.send('Page.captureScreenshot', { format: 'webp', quality: 100 });
+  writeFileSync(join(ROOT, 'docs', 'page.webp'), data, 'base64');
   for (const [name, view] of Object.entries(otherDir ? OTHER_VIEWS : {})) {
     const other = await Tab.open(browser, url, view);
     await until(() => other.shadedColumns('open'));

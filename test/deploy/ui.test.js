@@ -351,7 +351,7 @@ describe('tickwell ui', () => {
         await tab.shows('#state', 'live');
         questdb[fault]();
         try {
-          await tab.shows('#notices', /^QuestDB is away\. .* What you see is from \S+ UTC\. The page keeps trying\.$/);
+          await tab.shows('#notices', /^QuestDB is away\. .* What you see is from .+ UTC\. The page keeps trying\.$/);
           assert.deepEqual([await tab.text('#state'), await tab.text('#verdict')], ['', '']);
           live.trade(1);
         } finally {

@@ -103,7 +103,7 @@ export class Chart {
     this.#nowMs = nowMs;
     this.#slots = slotsOf(store, nowMs);
     this.#prices.applyOptions(priceAxisFor(store.candles));
-    this.#timeScale.applyOptions({ timeVisible: store.interval !== '1d' });
+    this.#timeScale.applyOptions({ timeVisible: store.interval !== '1d', secondsVisible: false });
     this.#setData();
     if (isFirst) this.#timeScale.applyOptions({ barSpacing: SLOT_WIDTH_PX, rightOffset: RIGHT_MARGIN_SLOTS });
     if (store.oldestMs === 0 && !this.#hasOldest) {

@@ -5,6 +5,8 @@ import { type Child, html } from './dom.js';
 import { dateAndTime, decimal, placesOf } from './format.js';
 import type { Slot } from './timeline.js';
 
+const CHANGE = new Intl.NumberFormat('en', { style: 'percent', minimumFractionDigits: 2, signDisplay: 'exceptZero' });
+
 export function legendOf(slot: Slot, gaps: readonly GapBand[]): Child[] {
   const badges = (['open', 'lost', 'filled'] as const)
     .filter((status) => gaps.some((gap) => gap.status === status && overlaps(gap, slot)))
@@ -13,8 +15,8 @@ export function legendOf(slot: Slot, gaps: readonly GapBand[]): Child[] {
   if (!slot.candle) return [time, html('span', {}, 'No stored trades'), ...badges];
   const { open, high, low, close, volume, trades } = slot.candle;
   const places = placesOf([open, high, low, close]);
-  const percent = (Number(close) / Number(open) - 1) * 100;
-  const direction = percent < 0 ? 'down' : 'up';
+  const change = Number(close) / Number(open) - 1;
+  const direction = change < 0 ? 'down' : 'up';
   const figure = (label: string, value: Child, color?: string): Element =>
     html('span', {}, `${label} `, html('b', { class: color }, value));
   return [
@@ -23,7 +25,7 @@ export function legendOf(slot: Slot, gaps: readonly GapBand[]): Child[] {
     figure('H', decimal(high, places), direction),
     figure('L', decimal(low, places), direction),
     figure('C', decimal(close, places), direction),
-    html('span', { class: direction }, `${percent < 0 ? '−' : '+'}${Math.abs(percent).toFixed(2)}%`),
+    html('span', { class: direction }, CHANGE.format(change)),
     figure('Volume', volume),
     figure('Trades', String(trades)),
     ...badges,
