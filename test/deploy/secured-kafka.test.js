@@ -121,8 +121,13 @@ describe('a secured Kafka', { concurrency: 3 }, () => {
   test('SASL PLAIN carries ticks on topics that the users may not create', async (t) => {
     const { pipeline, venue } = await prepare(t, { needed: ['always', 'for accounts'] });
     await createTopics(pipeline);
-    await startBoth(pipeline, login('plain'));
+    const { sink } = await startBoth(pipeline, login('plain'));
     await expectTicksToFlow(pipeline, venue);
+    // This sink may not read the topics' settings, so it assumes the default retention.
+    await eventually(async () => {
+      assert.equal(await sink.metric('kafka_topic_retention_seconds', { topic: 'ticks' }), 7 * 86_400);
+      assert.equal(await sink.metric('sink_lag_seconds', { topic: 'ticks' }), 0);
+    });
   });
 
   test('SCRAM carries ticks while the account topics are denied to both services', async (t) => {
