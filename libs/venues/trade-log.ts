@@ -46,7 +46,7 @@ export async function* readTradeLog(log: TradeLog, { span, ids }: HistoryQuery):
       yield page;
       const { items } = page;
       if ((plausibleTimes(items).at(-SEVERAL_ROWS) ?? 0) > span.untilMs) return;
-      const holdsLastId = range.lastId !== undefined && idsOf(items).some((id) => id >= lastId);
+      const holdsLastId = range.lastId !== undefined && idsOf(items.slice(-1)).some((id) => id >= lastId);
       isComplete = holdsLastId || items.some((item) => newestKeys.has(keyOf(item)));
       if (isComplete) break;
     }
@@ -84,16 +84,22 @@ async function idBefore(calls: CallsById, timeMs: number, lastId: bigint): Promi
   return id > OVERLAP_ROWS ? id - OVERLAP_ROWS : 0n;
 }
 
-/** Whether the newest trades go back far enough by themselves. One or two of them may be stamped early. */
-function reachesBack(items: readonly Item[], start: LogStart): boolean {
-  return holdsStart(items, start, SEVERAL_ROWS);
+/**
+ * Whether the newest trades go back far enough by themselves. No single row shows that, because an old trade that is
+ * stamped late can be among them, and a new one can be stamped early.
+ */
+function reachesBack(items: readonly Item[], { firstId, fromMs }: LogStart): boolean {
+  const fromId = BigInt(firstId ?? 1);
+  const ids = idsOf(items).filter((id) => id >= fromId);
+  if (ids.every((id, at) => id === fromId + BigInt(at))) return true;
+  return firstId === undefined && (plausibleTimes(items)[SEVERAL_ROWS - 1] ?? Infinity) < fromMs;
 }
 
-/** Whether the rows begin with the market's first trade, at the start's id, or with some rows before its time. */
-export function holdsStart(items: readonly Item[], { firstId, fromMs }: LogStart, earlierRows: number = 1): boolean {
+/** Whether the rows begin with the market's first trade, at the start's id, or before its time. */
+export function holdsStart(items: readonly Item[], { firstId, fromMs }: LogStart): boolean {
   const lowestId = idsOf(items)[0];
   if (lowestId !== undefined && lowestId <= BigInt(firstId ?? 1)) return true;
-  return firstId === undefined && (plausibleTimes(items)[earlierRows - 1] ?? Infinity) < fromMs;
+  return firstId === undefined && (plausibleTimes(items)[0] ?? Infinity) < fromMs;
 }
 
 /** The rows' ids, lowest first. A malformed row counts too, because its dead letter names it. */

@@ -1,6 +1,7 @@
 // Binance, Coinbase Exchange and Kraken, from their simulators to the tables and through the commands.
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
+import { burst } from '../../dist/services/simulator/index.js';
 import { subscriptions } from '../support/capture.js';
 import { addMarket as addAnyMarket, minutesAgo, soon } from '../support/markets.js';
 import { Pipeline } from '../support/pipeline.js';
@@ -82,6 +83,23 @@ for (const [protocol, { symbols, history }] of Object.entries(EXCHANGES)) {
       await market.allFilled();
     };
   });
+
+  scenario(
+    `${protocol}: a break of 5,000 trades, 1,200 in one millisecond, is filled despite a rate limit`,
+    async (name) => {
+      const market = await addMarket(name, protocol);
+      return async () => {
+        await afterFirstTrades(market);
+        const { venue } = market;
+        venue.rateLimit({ name: history, nth: 3, forMs: 1000 });
+        market.trades.push(...burst(venue, market.symbol, { count: 5000, inOneMs: 1200, push: false }));
+        venue.cut();
+        await market.stored();
+        await market.allFilled();
+        assert.deepEqual([venue.rateLimitAnswers, venue.requestsWhileLimited], [1, 0]);
+      };
+    },
+  );
 
   scenario(`${protocol}: broken answers in the middle of a gap lose nothing`, async (name) => {
     const market = await addMarket(name, protocol, { pageCap: 60 });

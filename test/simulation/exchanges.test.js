@@ -193,6 +193,19 @@ story(
   },
 );
 
+story(
+  'kraken: an old trade that is stamped late does not hide the missed ones',
+  { protocol: 'kraken' },
+  async (world, market) => {
+    await world.pass(2 * MINUTE);
+    market.quirk = { stampMs: 12 * SECOND };
+    await world.trade(market, 3);
+    world.venue.cut(20 * SECOND);
+    await world.trade(market, 120);
+    await allStored(world);
+  },
+);
+
 const COINBASE = { protocol: 'coinbase', settings: { auditIntervalMs: 10 * MINUTE } };
 
 story('a heartbeat shows a lost last trade long before an audit would', COINBASE, async (world, market) => {

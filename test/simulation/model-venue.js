@@ -53,7 +53,10 @@ export class ModelMarket {
     const nextUs = Math.min(last?.timeUs + (trades.length % 2), trade.timeMs * 1000 + 999);
     trade.timeUs = last?.timeMs === trade.timeMs ? nextUs : trade.timeMs * 1000;
     trade.seriesFromMs = trade.id === '1' ? clockMs : trades.at(-1)?.seriesFromMs;
-    if (trade.id === '1') this.#seriesStart = trades.length;
+    if (venue.isExchange && trade.id === '1' && trades.some(({ isStray }) => !isStray)) {
+      this.#seriesStart = trades.length;
+      for (const earlier of trades) earlier.isWiped = true;
+    }
     if (quirk.id === undefined) ids.nextId++;
     this.timeErrorMs = Math.max(this.timeErrorMs, Math.abs(quirk.stampMs ?? 0));
     trades.push(trade);
@@ -70,7 +73,7 @@ export class ModelMarket {
     const { depth = Infinity, keptMs = Infinity } = this.isAccount ? {} : options;
     while (this.trades[this.#visible]?.visibleAtMs <= time.now) this.#visible++;
     // An id is the key of an exchange's history, so ids that start again replace all that it had.
-    const seriesStart = this.venue.isExchange && this.#visible > this.#seriesStart ? this.#seriesStart : 0;
+    const seriesStart = this.#visible > this.#seriesStart ? this.#seriesStart : 0;
     const kept = this.trades.slice(Math.max(seriesStart, this.#visible - depth), this.#visible);
     return keptMs === Infinity ? kept : kept.filter(({ atMs }) => time.now - atMs < keptMs);
   }

@@ -145,6 +145,8 @@ export class Oracle {
       if (count > 0 || !(trade.atMs >= market.owedFromMs)) continue;
       const isUnverified =
         (trade.isDropped || trade.atMs < market.subscribedAtMs[0]) && unverifiedAtMs.some((atMs) => atMs >= trade.atMs);
+      // Nothing can show a trade that was not pushed, and that history dropped at once when the ids started again.
+      if (trade.isDropped && trade.isWiped) continue;
       if (reachable.has(trade)) violations.push(`${market.symbol}: history has ${describeTrade(trade)}`);
       else if (!isUnverified && !lost.some((gap) => names(market, gap, trade))) {
         violations.push(`${market.symbol}: nothing names ${describeTrade(trade)}`);

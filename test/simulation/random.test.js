@@ -12,6 +12,7 @@ test(`the first ${SEEDS} seeds lose nothing in silence, end every gap, and call 
 });
 
 for (const [seed, behaviour] of [
+  [1203, 'ids that one subscriber has filled are not lost by another, although the clock has stepped back'],
   [5757, 'the sink does not take a late-stamped tick of an earlier series for a missing id'],
   [9242, 'a lost id is filled when its early-stamped tick reaches a stalled sink'],
   [9513, 'a late-stamped row of an earlier series in a snapshot opens no hole'],

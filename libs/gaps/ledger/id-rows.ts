@@ -20,6 +20,14 @@ export interface StoredIds {
   deadLetters(market: Market, span: TimeRange, first: bigint, last: bigint): Promise<IdRun[]>;
 }
 
+/** When to search outside a gap's times for ticks with wrong times. */
+interface SearchOptions {
+  /** A stored row calls some of these ids `filled`, so ticks with them belong to this series of ids. */
+  readonly wasFilled?: boolean;
+  /** No search is made while none of the cluster's ids is stored. */
+  readonly skipsSearchIfNoneStored?: boolean;
+}
+
 /** How far outside its gap a tick with a wrong time is looked for. */
 const WRONG_TIME_MS = HOUR_MS;
 /** A longer run of missing ids is not put down to wrong times. */
@@ -61,12 +69,11 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
 /**
  * The rows that a cluster should have, given the ids that are stored or set aside. A break without a last id is left as
  * it is, unless another gap covers its first id.
- * @param skipsSearchIfNoneStored Whether to skip the search for wrongly timed ticks while none of the cluster's ids is stored.
  */
 export async function resolveCluster(
   stored: StoredIds,
   cluster: readonly Gap[],
-  skipsSearchIfNoneStored: boolean,
+  { wasFilled, skipsSearchIfNoneStored }: SearchOptions = {},
 ): Promise<Gap[]> {
   const bounded = cluster.filter(hasIdRange);
   const [market] = bounded;
@@ -80,14 +87,16 @@ export async function resolveCluster(
   let accounted = [...(await stored.deadLetters(market, span, first, last)), ...within];
   const rows = resolveIdGaps(claims, accounted);
   const onlyNeighboursStored = accounted.every((run) => run.last === first || run.first === last);
+  const isVouchedFor = wasFilled === true || cluster.some(({ status }) => status === 'filled');
   // Without a neighbour to compare them with, ticks from other times could be those of another series of ids.
-  const isSeriesIdentified = within.length > 0 || cluster.some(({ status }) => status === 'filled');
+  const isSeriesIdentified = within.length > 0 || isVouchedFor;
   const hasSearchableMissingRun = rows.some(
     (row) => row.status !== 'filled' && hasIdRange(row) && idCount(row) <= MAX_IDS_TO_SEARCH_OUTSIDE_GAP,
   );
   if (!hasSearchableMissingRun || !isSeriesIdentified || (skipsSearchIfNoneStored && onlyNeighboursStored)) return rows;
 
   const { fromMs, untilMs } = widen(span, WRONG_TIME_MS);
+  const outside: IdRun[] = [];
   for (const side of [
     { fromMs, untilMs: span.fromMs - 1 },
     { fromMs: span.untilMs + 1, untilMs },
@@ -96,9 +105,17 @@ export async function resolveCluster(
     // An id that is stored both inside and outside the span shows that the ids have started again.
     const isOtherSeries = runs.some((run) => within.some((own) => overlap(run, own)));
     const isMistimed = (own: IdRun): boolean => own.first > first && own.last < last && continuesSeries(own, runs);
-    accounted = isOtherSeries ? accounted.filter((own) => !isMistimed(own)) : [...accounted, ...runs];
+    if (isOtherSeries) accounted = accounted.filter((own) => !isMistimed(own));
+    else outside.push(...runs);
   }
-  return resolveIdGaps(claims, accounted);
+  return resolveIdGaps(claims, isVouchedFor ? [...accounted, ...outside] : extendSeries(accounted, outside));
+}
+
+/** Adds the runs that continue a series without a hole. Any other run may belong to another series of ids. */
+function extendSeries(series: readonly IdRun[], runs: readonly IdRun[]): readonly IdRun[] {
+  const next = runs.filter((run) => continuesSeries(run, series));
+  const rest = runs.filter((run) => !next.includes(run));
+  return next.length === 0 ? series : extendSeries([...series, ...next], rest);
 }
 
 function overlap(a: IdRun, b: IdRun): boolean {

@@ -155,9 +155,16 @@ export class Ledger {
     }
     const claimed = new Set(claims);
     const unfilled = [...rows.values()].filter(({ status }) => status !== 'filled');
+    const filled = stored.filter(({ status, reason }) => status === 'filled' && reason !== SUPERSEDED);
+    const onceFilled = new Set(
+      clusterIdGaps([...filled, ...claims]).flatMap((cluster) =>
+        cluster.some((gap) => !claimed.has(gap)) ? cluster : [],
+      ),
+    );
     for (const cluster of clusterIdGaps([...unfilled, ...claims])) {
       if (!cluster.some((gap) => claimed.has(gap))) continue;
-      const resolved = await resolveCluster(this.store, cluster, false);
+      const wasFilled = cluster.some((gap) => onceFilled.has(gap));
+      const resolved = await resolveCluster(this.store, cluster, { wasFilled });
       for (const row of resolved) rows.set(gapKey(row), row);
       for (const resolution of cluster.filter((gap) => claimed.has(gap) && needsWrongTimeRecheck(gap))) {
         if (resolved.some((row) => row.status !== 'filled' && isWithin(row, resolution))) this.#pending.add(resolution);
@@ -180,15 +187,20 @@ export class Ledger {
   async #resolveByTicks(rows: readonly Gap[], skipsSearchIfNoneStored: boolean): Promise<void> {
     const resolved: Gap[] = [];
     for (const cluster of clusterIdGaps(rows))
-      resolved.push(...(await resolveCluster(this.store, cluster, skipsSearchIfNoneStored)));
+      resolved.push(...(await resolveCluster(this.store, cluster, { skipsSearchIfNoneStored })));
     await this.#writeChanged(resolved, rows);
   }
 
-  /** Applies recent messages again to rows that a late write has reopened. Returns true if there were any. */
+  /**
+   * Applies recent messages again to rows that a late write has reopened. Such a row may be a part of the message's
+   * gap, with a key of its own. Returns true if there were any.
+   */
   async #repeatResolutions(open: readonly Gap[]): Promise<boolean> {
-    const overwritten = open.flatMap((row) => {
-      const resolution = this.#recentResolutions.get(gapKey(row))?.resolution;
-      return resolution && resolution.openedAtMs === row.openedAtMs ? resolution : [];
+    const breakOf = (gap: Gap): string => `${streamKey(gap)}/${gap.openedAtMs}`;
+    const openByBreak = groupBy(open, breakOf);
+    const overwritten = [...this.#recentResolutions].flatMap(([key, { resolution }]) => {
+      const isResolved = (row: Gap): boolean => gapKey(row) === key || (hasIdRange(row) && isWithin(row, resolution));
+      return openByBreak.get(breakOf(resolution))?.some(isResolved) ? resolution : [];
     });
     if (overwritten.length > 0) await this.#merge(overwritten);
     return overwritten.length > 0;

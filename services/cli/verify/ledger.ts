@@ -33,7 +33,7 @@ export async function findUnnamed(database: Database, holes: readonly IdRangeGap
     // A gap that is recorded by time, and not by ids, names every id within that time.
     if (near.some((row) => !hasIdRange(row) && row.fromMs < untilMs && (row.untilMs ?? Infinity) > fromMs)) continue;
     for (const part of subtract(hole, near.filter(hasIdRange))) {
-      const resolved = await resolveCluster(storedIds(database), [part], false);
+      const resolved = await resolveCluster(storedIds(database), [part]);
       unnamed.push(...resolved.filter(hasIdRange).filter(({ status }) => status !== 'filled'));
     }
   }
@@ -43,7 +43,7 @@ export async function findUnnamed(database: Database, holes: readonly IdRangeGap
 export async function findStoredButLost(database: Database, span: TimeRange): Promise<StoredButLost[]> {
   const found: StoredButLost[] = [];
   for (const cluster of clusterIdGaps((await readLostIdGaps(database, span)).filter(hasIdRange))) {
-    const corrections = await resolveCluster(storedIds(database), cluster, false);
+    const corrections = await resolveCluster(storedIds(database), cluster);
     const stillLost = corrections.filter(hasIdRange).filter(({ status }) => status === 'lost');
     for (const row of cluster.filter(hasIdRange)) {
       if (subtract(row, stillLost).length > 0) found.push({ row, corrections });

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { resolveIdGaps } from '../../../dist/libs/gaps/ledger/id-rows.js';
+import { resolveCluster, resolveIdGaps } from '../../../dist/libs/gaps/ledger/id-rows.js';
 import { Ledger as RealLedger } from '../../../dist/libs/gaps/ledger/ledger.js';
 import { isCoveredBy, mergeWithoutIdRange, resolveCoveredSpan } from '../../../dist/libs/gaps/ledger/span-rows.js';
 import { isNumericId } from '../../../dist/libs/gaps/position.js';
@@ -195,4 +195,47 @@ test('a span that a long-running sink has itself called lost is filled when a su
   const verified = { verifiedFromMs: timeOf(0), verifiedUntilMs: timeOf(9), verifiedAtMs: timeOf(9) };
   await passMinutes(1, [{ stream: MARKET, sinceMs: timeOf(0), savedAtMs: timeOf(9), gaps: [], ...verified }]);
   assert.equal(row.status, 'filled');
+});
+
+test('the missing part of a lost gap is lost again after a sink that has left the group reopens it', async () => {
+  const rows = new Map();
+  const store = {
+    rowsAround: async () => [...rows.values()],
+    rows: async (kind) => [...rows.values()].filter(({ status }) => status === kind),
+    write: async (written) => written.forEach((row) => rows.set(`${row.fromMs}/${row.firstId}`, row)),
+    ticks: async (_, { fromMs, untilMs }) =>
+      runsOf(new Set([9, 10, 11, 12].filter((each) => timeOf(each) >= fromMs && timeOf(each) <= untilMs))),
+    deadLetters: async () => [],
+    expiryMs: async () => 0,
+    version: async () => '1',
+  };
+  const ledger = new RealLedger(store, { nowMs: () => timeOf(99), uptimeMs: () => 0 });
+  const gap = { ...MARKET, fromMs: timeOf(9), untilMs: timeOf(31), firstId: '10', lastId: '30', openedAtMs: timeOf(9) };
+  await ledger.apply([{ ...gap, status: 'open' }]);
+  const staleRows = [...rows.values()];
+  await ledger.apply([{ ...gap, status: 'lost' }]);
+  await store.write(staleRows);
+  await ledger.review(() => true);
+  assert.deepEqual(
+    [...rows.values()].map(({ status, firstId, lastId }) => [status, firstId, lastId]),
+    [
+      ['filled', '10', '12'],
+      ['lost', '13', '30'],
+    ],
+  );
+});
+
+test('ticks of a later series of ids do not fill a lost gap that has the same ids', async () => {
+  const LATER_MS = 600_000;
+  const runs = [
+    ...runsOf(new Set([9, 31])),
+    { first: 15n, last: 20n, firstAtMs: timeOf(15) + LATER_MS, lastAtMs: timeOf(20) + LATER_MS },
+  ];
+  const stored = {
+    ticks: async (_, { fromMs, untilMs }) =>
+      runs.filter(({ firstAtMs }) => firstAtMs >= fromMs && firstAtMs <= untilMs),
+    deadLetters: async () => [],
+  };
+  const gap = { ...MARKET, status: 'lost', fromMs: timeOf(9), untilMs: timeOf(31), firstId: '10', lastId: '30' };
+  assert.deepEqual(await resolveCluster(stored, [gap]), [gap]);
 });
