@@ -9,9 +9,9 @@ import { run } from '../support/exec.js';
 import { addMarket } from '../support/markets.js';
 import { assertServesPage } from '../support/page-files.js';
 import { Pipeline } from '../support/pipeline.js';
-import { Tickwell } from '../support/process.js';
 import { eventually } from '../support/wait.js';
 import { Buildah, requireBuildah } from './support/buildah.js';
+import { Contained } from './support/contained.js';
 
 const USER_ID = 1000;
 const CREDENTIALS = { apiKey: 'key', apiSecret: 'secret-in-a-mounted-file', userId: 42 };
@@ -80,7 +80,7 @@ describe('the image, built from a checkout that only its owner can read', () => 
 
     const start = (args, volumes = []) => {
       const options = { env: ON_LOOPBACK, volumes: [`${config}:/etc/tickwell:ro`, ...volumes] };
-      const service = new Tickwell(args, {
+      const service = new Contained(args, {
         commandLine: [...buildah.commandLine(container, options), ...image.Entrypoint],
       });
       pipeline.processes.push(service);
