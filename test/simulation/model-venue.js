@@ -52,8 +52,9 @@ export class ModelMarket {
     // Trades of one millisecond have the next microsecond in pairs, up to the millisecond's last.
     const nextUs = Math.min(last?.timeUs + (trades.length % 2), trade.timeMs * 1000 + 999);
     trade.timeUs = last?.timeMs === trade.timeMs ? nextUs : trade.timeMs * 1000;
-    trade.seriesFromMs = trade.id === '1' ? clockMs : trades.at(-1)?.seriesFromMs;
-    if (venue.isExchange && trade.id === '1' && trades.some(({ isStray }) => !isStray)) {
+    const restartsIds = trade.id === '1' && trades.some(({ isStray }) => !isStray);
+    trade.seriesFromMs = restartsIds ? clockMs : trades.at(-1)?.seriesFromMs;
+    if (venue.isExchange && restartsIds) {
       this.#seriesStart = trades.length;
       for (const earlier of trades) earlier.isWiped = true;
     }

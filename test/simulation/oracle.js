@@ -29,6 +29,10 @@ function names(market, gap, trade) {
  */
 const mayHaveBeenCut = ({ trades, venue }) => (trades.length >= 50 || venue.isExchange) && trades[0]?.id !== '1';
 
+/** Coinbase's history is searched by bisecting its ids, which one stray id defeats. Its trades must still be named. */
+const cannotBeSearched = ({ trades, venue }) =>
+  venue.options.protocol === 'coinbase' && trades.some(({ isStray }) => isStray);
+
 const precedesAllTrades = ({ trades, timeErrorMs }, gap) => !(trades[0]?.clockMs + timeErrorMs <= gap.fromMs);
 
 export class Oracle {
@@ -132,7 +136,7 @@ export class Oracle {
       counts.set(trade, (counts.get(trade) ?? 0) + 1);
     }
     const lost = sink.rows().filter((gap) => gap.status === 'lost' && isOf(market, gap));
-    const offered = new Set(venue.options.hasForeignHistory ? [] : market.history);
+    const offered = new Set(venue.options.hasForeignHistory || cannotBeSearched(market) ? [] : market.history);
     const keepsAll =
       offered.size === market.trades.length && !(venue.options.protocol === 'synthetix' && offered.size > 100);
     const reachable =
@@ -154,7 +158,8 @@ export class Oracle {
     }
     const hasSeveral = this.world.workers.length > 1;
     // A span that no record precedes starts by its subscriber's clock, so another subscriber cannot vouch for it.
-    const isStartUnprovable = mayHaveBeenCut(market) || hasSeveral;
+    // One that has lost its disk counts as another.
+    const isStartUnprovable = mayHaveBeenCut(market) || hasSeveral || this.world.workers[0].hasLostDisk;
     // Shared ids look like missing ones at first, and a subscriber that has lost some vouches for no span before them.
     const isExcused = ({ firstId }) => isBlurred || (venue.sharedIds && (firstId !== undefined || hasSeveral));
     for (const gap of lost.filter((each) => !isExcused(each))) {

@@ -21,6 +21,9 @@ for (const [seed, behaviour] of [
     assert.deepEqual((await playRun(seed, { protocol: 'alphapoint' })).violations, []));
 }
 
+test('seed 2122: a trailing history is waited for when the last push was stamped ahead of our clock', async () =>
+  assert.deepEqual((await playRun(2122)).violations, []));
+
 test('a seed gives the same run every time', async () => {
   const [first, second] = [await playRun(3), await playRun(3)];
   assert.ok(first.world.oracle.messages.length > 0);

@@ -188,7 +188,7 @@ export class Worker {
   }
 
   kill() {
-    this.world.hasForgottenWriter = true;
+    this.world.hasForgottenWriter = this.hasLostDisk = true;
     this.#end();
   }
 

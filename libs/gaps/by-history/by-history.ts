@@ -222,7 +222,7 @@ export class ContinuityByHistory {
   #awaitsLastPush(read: StreamRead): boolean {
     if (this.#trustsTime || !this.#holdsAllSinceHistoryWasEmpty(read) || this.#overlapsByRecord(read)) return false;
     return this.#spansWithoutLastPush(read).some(
-      (span) => read.oldestMs <= span.fromMs && !this.gaps.hasCaughtUp(span, read.atUptimeMs),
+      (span) => read.oldestMs <= (span.before?.timeMs ?? span.fromMs) && !this.gaps.hasCaughtUp(span, read.atUptimeMs),
     );
   }
 
