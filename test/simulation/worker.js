@@ -121,6 +121,7 @@ export class Worker {
   }
 
   emptyDisk() {
+    this.hasLostDisk = true;
     this.disk = { worker: `${this.name}.${this.#disks++}`, checkpoints: new Map(), spool: [] };
   }
 
@@ -188,7 +189,7 @@ export class Worker {
   }
 
   kill() {
-    this.world.hasForgottenWriter = this.hasLostDisk = true;
+    this.world.hasForgottenWriter = true;
     this.#end();
   }
 
