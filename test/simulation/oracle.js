@@ -82,17 +82,22 @@ export class Oracle {
     if (gap.firstId === undefined && !this.#endedAtMs.has(key)) return;
     const endedAtMs = market.subscribedAtMs.findLast((atMs) => atMs <= (this.#endedAtMs.get(key) ?? Infinity));
     const lost = this.#lostMessages.filter((other) => isOf(market, other));
-    const missing = market.trades.find(
-      (trade) =>
-        !trade.isPublished &&
-        !trade.hadListeners &&
-        trade.atMs >= market.owedFromMs &&
-        trade.atMs < endedAtMs &&
-        trade.clockMs > gap.fromMs &&
-        (market.hasIrregularIds || !(Number(trade.id) < Number(gap.firstId))) &&
-        ((isSubscribers && gap.firstId !== undefined) || trade.clockMs < gap.untilMs) &&
-        !lost.some((other) => names(market, other, trade)),
+    // A gap in ids begins after the trade with the id before its first, whatever its times say.
+    const beforeAt = market.trades.findLastIndex(
+      ({ id, isPublished }) => isPublished && Number(id) === gap.firstId - 1,
     );
+    const missing = market.trades
+      .slice(beforeAt + 1)
+      .find(
+        (trade) =>
+          !trade.isPublished &&
+          !trade.hadListeners &&
+          trade.atMs >= market.owedFromMs &&
+          trade.atMs < endedAtMs &&
+          trade.clockMs > gap.fromMs &&
+          ((isSubscribers && gap.firstId !== undefined) || trade.clockMs < gap.untilMs) &&
+          !lost.some((other) => names(market, other, trade)),
+      );
     if (missing) this.falsehoods.push(`${describeGap(gap)} lacks ${describeTrade(missing)}`);
   }
 
