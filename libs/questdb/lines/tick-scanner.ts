@@ -10,7 +10,7 @@ import type { TickRow } from './tick-row.js';
 /** How to find one field in a JSON message, and how to write it into a line. */
 interface Field {
   readonly name: string;
-  /** The JSON that precedes the value, such as `"price":"`. */
+  /** The name in its quotes. */
   readonly key: Buffer;
   /** The line protocol that precedes and follows the value, such as `,price=` and `d`. */
   readonly before: Buffer;
@@ -39,10 +39,16 @@ const RECEIVED = fieldNamed('receivedAtMs');
 const VENUE_TIME = fieldNamed('venueTimeUs');
 const ORIGIN = fieldNamed('origin');
 
-const [QUOTE, COMMA, POINT, ZERO, NINE, OPEN, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x39, 0x7b, 0x7d];
+const [SPACE, QUOTE, COMMA, POINT, ZERO, NINE] = [0x20, 0x22, 0x2c, 0x2e, 0x30, 0x39];
+const [COLON, BACKSLASH, OPEN, CLOSE, TILDE] = [0x3a, 0x5c, 0x7b, 0x7d, 0x7e];
+const UNSCANNED_KEYS = TICK_FIELDS.filter((field) => !canScan(field)).map(({ name }) => Buffer.from(`"${name}"`));
+const LITERAL = /^(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/;
 /** Marks the bytes that need no escaping, either in JSON or in line protocol. */
 const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
   Number(/[!-~]/.test(String.fromCharCode(code)) && !'",=\\'.includes(String.fromCharCode(code))),
+);
+const IS_SPACE = Uint8Array.from({ length: SPACE + 1 }, (_, code) =>
+  Number(' \t\r\n'.includes(String.fromCharCode(code))),
 );
 /** Whole numbers of this many digits are exact as JavaScript numbers. */
 const MAX_DIGITS = 15;
@@ -56,7 +62,7 @@ const NAME_CACHE_SLOTS = 4096;
  * The sink's fast path from a Kafka message to a row. It does not parse the JSON, but copies the bytes of each value
  * straight into the line.
  *
- * It accepts only compact JSON whose values need no escaping or normalising, and then returns exactly what `readTick`
+ * It accepts only flat JSON whose values need no escaping or normalising, and then returns exactly what `readTick`
  * and `toTickRow` would. For any other message, valid or not, it returns undefined, and the caller uses those two.
  */
 export class TickScanner {
@@ -127,7 +133,7 @@ function toField({ name, kind, values }: FieldInfo): Field {
   const isTime = column.type === 'TIMESTAMP';
   return {
     name,
-    key: Buffer.from(isTime ? `"${name}":` : `"${name}":"`),
+    key: Buffer.from(`"${name}"`),
     before: Buffer.from(before),
     after: Buffer.from(after),
     isTime,
@@ -162,16 +168,23 @@ function findValues(message: Buffer): boolean {
   for (const field of IN_MESSAGE_ORDER) field.start = field.end = 0;
   let at = 0;
   let next = 0;
-  while (message[at] === (at === 0 ? OPEN : COMMA)) {
-    at++;
+  for (; message[at] === (at === 0 ? OPEN : COMMA); at = skipSpace(message, at)) {
+    at = skipSpace(message, at + 1);
     let found: Field | undefined;
     for (let tries = 0; !found && tries < IN_MESSAGE_ORDER.length; tries++) {
       const candidate = IN_MESSAGE_ORDER[next];
       if (++next === IN_MESSAGE_ORDER.length) next = 0;
       if (candidate && matchesAt(message, at, candidate.key)) found = candidate;
     }
-    if (found?.end !== 0) return false;
-    const start = (at += found.key.length);
+    at = skipSpace(message, found ? at + found.key.length : endOfFurtherKey(message, at));
+    if (message[at] !== COLON) return false;
+    at = skipSpace(message, at + 1);
+    if (!found) {
+      at = message[at] === QUOTE ? endOfString(message, at) : endOfLiteral(message, at);
+      continue;
+    }
+    if (found.end !== 0 || (!found.isTime && message[at++] !== QUOTE)) return false;
+    const start = at;
     if (found.isTime) while (isDigit(message[at] ?? 0)) at++;
     else while (IS_PLAIN[message[at] ?? 0] === 1) at++;
     found.start = start;
@@ -180,7 +193,36 @@ function findValues(message: Buffer): boolean {
     if (found.isTime ? message[start] === ZERO : message[at++] !== QUOTE) return false;
     if (found.choices && !isOneOf(message, found, found.choices)) return false;
   }
-  return at === message.length - 1 && message[at] === CLOSE;
+  return message[at] === CLOSE && skipSpace(message, at + 1) === message.length;
+}
+
+function skipSpace(message: Buffer, start: number): number {
+  let at = start;
+  for (let code = message[at] ?? 0; code <= SPACE && IS_SPACE[code] === 1;) code = message[++at] ?? 0;
+  return at;
+}
+
+// The next three functions step over a field that ticks do not have, which the sink ignores. For text that the fast path
+// does not take they return the message's length, where the scan then fails.
+
+function endOfFurtherKey(message: Buffer, start: number): number {
+  const isTickField = UNSCANNED_KEYS.some((key) => matchesAt(message, start, key));
+  return message[start] === QUOTE && !isTickField ? endOfString(message, start) : message.length;
+}
+
+function endOfString(message: Buffer, start: number): number {
+  for (let at = start + 1; at < message.length; at++) {
+    const code = message[at] ?? 0;
+    if (code === QUOTE) return at + 1;
+    if (code < SPACE || code > TILDE || code === BACKSLASH) break;
+  }
+  return message.length;
+}
+
+function endOfLiteral(message: Buffer, start: number): number {
+  let end = start;
+  while (IS_PLAIN[message[end] ?? 0] === 1 && message[end] !== CLOSE) end++;
+  return LITERAL.test(message.toString('latin1', start, end)) ? end : message.length;
 }
 
 function isOneOf(message: Buffer, { start, end }: Field, choices: readonly Buffer[]): boolean {

@@ -69,6 +69,26 @@ test('the fast path takes every plain tick, in any key order, and gives the row 
   );
 });
 
+const spaces = fc.constantFrom('', ' ', '\n  ', '\t', '\r\n');
+const furtherFields = fc.array(
+  fc.tuple(fc.constantFrom('note', 'seq', 'prices', ''), fc.constantFrom('a, b: }', '', 7, -1.5e-7, true, null)),
+  { maxLength: 2 },
+);
+const spacedMessages = fc
+  .tuple(plainTicks, furtherFields)
+  .chain(([tick, further]) => fc.tuple(shuffled([...Object.entries(tick), ...further]), spaces, spaces))
+  .map(
+    ([entries, a, b]) => `{${entries.map(([key, value]) => `${a}"${key}"${b}:${a}${JSON.stringify(value)}${b}`)}}${a}`,
+  )
+  .map((text) => Buffer.from(text));
+
+test("the fast path takes another producer's tick, with white space and further fields", () => {
+  holds(
+    fc.property(spacedMessages, (message) => assert.ok(agrees(message))),
+    1000,
+  );
+});
+
 test('the fast path never takes a tick that the general path would refuse or read otherwise', () => {
   const extras = fc.constantFrom([], [], [], [['blockTrade', true]], [['price', '7']], [['note', 'x']]);
   const check = (entries, extra, isCut) => void agrees(messageOf([...entries.slice(Number(isCut)), ...extra]));
@@ -77,12 +97,12 @@ test('the fast path never takes a tick that the general path would refuse or rea
 
 test('the two paths also agree on a plain tick with a byte changed, added or removed', () => {
   const bytes = fc.oneof(fc.nat(255), fc.constantFrom(...Buffer.from('0.9"\\,{}: e-')));
-  const check = (entries, place, removed, added) => {
-    const message = [...messageOf(entries)];
+  const check = ([...message], place, removed, added) => {
     message.splice(place % (message.length + 1), removed, ...added);
     agrees(Buffer.from(message));
   };
-  holds(fc.property(inAnyOrder(plainTicks), fc.nat(), fc.nat(2), fc.array(bytes, { maxLength: 2 }), check), 4000);
+  const messages = fc.oneof(inAnyOrder(plainTicks).map(messageOf), spacedMessages);
+  holds(fc.property(messages, fc.noBias(fc.nat()), fc.nat(2), fc.array(bytes, { maxLength: 2 }), check), 6000);
 });
 
 test("the lines of any choice of rows are those rows' lines, in order", () => {
