@@ -51,6 +51,7 @@ export const SERVICES = {
     topicPrefix: defaulted(topicPrefix, 'tickwell.', { mayBeEmpty: true }),
     partitions: defaulted(format.integer(1, 10_000), '6'),
     replicationFactor: optional(format.integer(1, 32_767)),
+    compression: defaulted(format.choice('none', 'gzip'), 'none'),
     sessionTimeoutMs: defaulted(format.duration('1s', format.LONGEST_TIMER), '30s'),
     requestTimeoutMs: defaulted(format.timer, '30s'),
     retentionMs: optional(format.duration('1s', format.LONGEST_SPAN, { forever: -1 })),

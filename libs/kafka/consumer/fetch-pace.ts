@@ -27,6 +27,8 @@ const FORGET_AFTER_MS = 2000;
  */
 export class FetchPace {
   readonly #positions = new Map<number, Position>();
+  /** By how much each partition's last batch grew when it was decompressed. Kafka's limits count the bytes before that. */
+  readonly #expansions = new Map<number, number>();
 
   constructor(private readonly topic: string) {}
 
@@ -45,10 +47,11 @@ export class FetchPace {
     const current = [...this.#positions.values()].filter(({ seenAtMs }) => Date.now() - seenAtMs < FORGET_AFTER_MS);
     const paced = ({ partition, maxBytes }: { partition: number; maxBytes: number }): number => {
       const position = this.#positions.get(partition);
-      if (!position || !current.includes(position)) return maxBytes;
+      const expansion = this.#expansions.get(partition) ?? 1;
+      if (!position || !current.includes(position)) return Math.ceil(maxBytes / expansion);
       const goalMs = Math.min(...current.map(({ timeMs, bytes, spanMs }) => timeMs + (maxBytes * spanMs) / bytes));
       const wantedBytes = ((goalMs - position.timeMs) * position.bytes) / position.spanMs;
-      return Math.max(MIN_FETCH_BYTES, Math.min(maxBytes, Math.ceil(wantedBytes)));
+      return Math.max(MIN_FETCH_BYTES, Math.ceil(Math.min(maxBytes, wantedBytes) / expansion));
     };
     const topics = request.topics.map(({ topic, partitions }) => ({
       topic,
@@ -62,6 +65,7 @@ export class FetchPace {
     const partitions = responses.flatMap((part) => (part.topicName === this.topic ? part.partitions : []));
     for (const { partition, highWatermark, messages } of partitions) {
       const [first, last, known] = [messages[0], messages.at(-1), this.#positions.get(partition)];
+      if (last) this.#expansions.set(partition, Math.max(1, last.batchContext?.expansion ?? 1));
       if (!first || !last) {
         // The partition's limit was less than one batch. If it is the slowest, its estimated rate is doubled so that it
         // asks for more. Its `seenAtMs` is not renewed, so it is ignored if that never helps.

@@ -1,4 +1,6 @@
-import { FIELD, HEADER_BYTES } from './batch-layout.js';
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
+import { FIELD, GZIP, HEADER_BYTES } from './batch-layout.js';
 import { type Decoder, internals } from './internals.js';
 
 /** What the records of one batch share. */
@@ -7,10 +9,14 @@ interface Batch {
   readonly firstOffset: number;
   readonly firstTimeMs: number;
   readonly inTransaction: false;
+  /** How many times larger the records are than they were in the fetch. */
+  readonly expansion: number;
 }
 
 /** Longer varints are left to kafkajs. Four bytes hold 134 million, or a day and a half of milliseconds. */
 const VARINT_BITS = 28;
+/** A batch of Tickwell's own is inflated in one step, and so costs one turn on the thread pool. */
+const INFLATE_CHUNK_BYTES = 160 * 1024;
 
 export function generalDecode(decoder: Decoder): Promise<{ records: object[] }> {
   return internals().decodeRecordBatch(decoder);
@@ -55,20 +61,22 @@ class LazyRecord {
 
 /**
  * Decodes a record batch faster than kafkajs, which creates a dozen objects for each record and keeps them until the
- * whole fetch has been handled. A batch that is incomplete, compressed or transactional, or that has record headers, is
- * passed to kafkajs's decoder.
+ * whole fetch has been handled. A batch that is incomplete or transactional, or that has record headers or another
+ * codec than gzip, is passed to kafkajs's decoder.
  */
-export function fastDecode(decoder: Decoder): Promise<{ records: object[] }> {
-  const { buffer: bytes, offset: start } = decoder;
-  if (start + HEADER_BYTES > bytes.length) return generalDecode(decoder);
-  const end = start + FIELD.partitionLeaderEpoch + bytes.readInt32BE(start + FIELD.batchLength);
-  const firstOffset = Number(bytes.readBigInt64BE(start + FIELD.baseOffset));
-  const firstTimeMs = Number(bytes.readBigInt64BE(start + FIELD.baseTimestamp));
+export async function fastDecode(decoder: Decoder): Promise<{ records: object[] }> {
+  const { buffer: fetched, offset: start } = decoder;
+  if (start + HEADER_BYTES > fetched.length) return generalDecode(decoder);
+  const end = start + FIELD.partitionLeaderEpoch + fetched.readInt32BE(start + FIELD.batchLength);
+  const firstOffset = Number(fetched.readBigInt64BE(start + FIELD.baseOffset));
+  const firstTimeMs = Number(fetched.readBigInt64BE(start + FIELD.baseTimestamp));
   const isExact = Math.max(firstOffset, Math.abs(firstTimeMs)) < 2 ** 52;
-  const isPlain = bytes.readInt16BE(start + FIELD.attributes) === 0;
-  if (end > bytes.length || !isPlain || !isExact) return generalDecode(decoder);
+  const attributes = fetched.readUInt16BE(start + FIELD.attributes);
+  if (end > fetched.length || attributes > GZIP || !isExact) return generalDecode(decoder);
 
-  let at = start + HEADER_BYTES;
+  const body = fetched.subarray(start + HEADER_BYTES, end);
+  const bytes = attributes === GZIP ? await promisify(gunzip)(body, { chunkSize: INFLATE_CHUNK_BYTES }) : body;
+  let at = 0;
   const readVarint = (): number => {
     for (let [value, shift] = [0, 0]; shift < VARINT_BITS; shift += 7) {
       const byte = bytes[at++] ?? 0;
@@ -77,9 +85,9 @@ export function fastDecode(decoder: Decoder): Promise<{ records: object[] }> {
     }
     return NaN;
   };
-  const batch: Batch = { bytes, firstOffset, firstTimeMs, inTransaction: false };
+  const batch: Batch = { bytes, firstOffset, firstTimeMs, inTransaction: false, expansion: bytes.length / body.length };
   const records: LazyRecord[] = [];
-  for (let left = bytes.readInt32BE(start + FIELD.recordCount); left > 0; left--) {
+  for (let left = fetched.readInt32BE(start + FIELD.recordCount); left > 0; left--) {
     // A record is its length, one byte of attributes, the fields below, and the number of its headers.
     const recordEnd = readVarint() + at++;
     const timeDeltaMs = readVarint();
@@ -95,5 +103,5 @@ export function fastDecode(decoder: Decoder): Promise<{ records: object[] }> {
     records.push(new LazyRecord(batch, offsetDelta, timeDeltaMs, keyStart, keyBytes, valueStart, valueBytes));
   }
   decoder.forward(end - start);
-  return Promise.resolve({ records });
+  return { records };
 }

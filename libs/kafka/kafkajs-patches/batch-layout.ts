@@ -18,3 +18,5 @@ export const FIELD = {
 export const HEADER_BYTES = 61;
 /** The `magic` of a record batch. Lower values mark the message sets of Kafka before 0.11. */
 export const BATCH_MAGIC = 2;
+/** The lowest three bits of `attributes` name the codec of the records. Without one they are zero. */
+export const GZIP = 1;

@@ -5,11 +5,20 @@ import { internals } from './internals.js';
 
 export type FetchRequest = Parameters<Broker['fetch']>[0];
 
+export type FetchedRecord = KafkaMessage & {
+  readonly isControlRecord?: boolean;
+  readonly batchContext?: {
+    readonly inTransaction: boolean;
+    readonly producerId?: string;
+    readonly expansion?: number;
+  };
+};
+
 export interface FetchedPartition {
   readonly partition: number;
   readonly errorCode: number;
   readonly highWatermark: string;
-  messages: KafkaMessage[];
+  messages: FetchedRecord[];
   abortedTransactions?: { readonly producerId: string; readonly firstOffset: string }[];
 }
 

@@ -14,7 +14,7 @@ function decompressOnly(decompress: (bytes: Buffer) => Uint8Array): () => object
   });
 }
 
-/** Tickwell sends uncompressed batches, but another producer or the broker itself may use any codec. */
+/** Tickwell sends plain or gzipped batches, but another producer or the broker itself may use any codec. */
 export function addCodecs(): void {
   CompressionCodecs[CompressionTypes.Snappy] = createRequire(import.meta.url)('kafkajs-snappy') as () => object;
   CompressionCodecs[CompressionTypes.LZ4] = decompressOnly((bytes) => lz4.decompress(bytes));

@@ -1,6 +1,8 @@
+import { promisify } from 'node:util';
+import { constants, gzip } from 'node:zlib';
 import { crc32c } from '@node-rs/crc32';
 import { getOrCreate } from '../../runtime/collections.js';
-import { BATCH_MAGIC, FIELD, HEADER_BYTES } from './batch-layout.js';
+import { BATCH_MAGIC, FIELD, GZIP, HEADER_BYTES } from './batch-layout.js';
 import { type Encoder, internals, PRODUCE_REQUEST_MODULE, replaceModule } from './internals.js';
 
 interface AnyMessage {
@@ -34,25 +36,25 @@ export function replaceProduceEncoder(): void {
 }
 
 /**
- * Builds a Produce request with the same bytes as kafkajs would, but writes all records into one buffer. It handles a
- * single partition of uncompressed messages that have only a key and a value, and leaves other requests to kafkajs.
+ * Builds the Produce request that kafkajs would, but writes all records into one buffer. It handles a single partition
+ * of plain or gzipped messages that have only a key and a value, and leaves other requests to kafkajs.
  */
 export function fastRequest(args: ProduceArguments): { encode: () => Promise<Encoder> } {
   const { Encoder, produceRequest } = internals();
   const request = produceRequest(args);
-  const { acks, timeout, compression, producerId = -1, topicData } = args;
+  const { acks, timeout, compression = 0, producerId = -1, topicData } = args;
   const [{ topic, partitions } = { topic: '', partitions: [] }] = topicData;
   const [only] = partitions;
-  const isPlain = !compression && Number(producerId) === -1 && topicData.length === 1 && partitions.length === 1;
+  const isPlain = compression <= GZIP && Number(producerId) === -1 && topicData.length === 1 && partitions.length === 1;
   if (!isPlain || !only?.messages.every(isPlainMessage)) return request;
   const messages = only.messages;
-  const encode = (): Promise<Encoder> => {
-    const batch = encodeBatch(messages, Date.now());
+  const encode = async (): Promise<Encoder> => {
+    const plain = encodeRecords(messages);
+    const batch = compression === GZIP ? await compressRecords(plain) : plain;
+    writeHeader(batch, messages.length, compression, Date.now());
     // The fields are the transactional id, acks, the timeout, and a list of one topic with a list of one partition.
     const encoder = new Encoder(batch.length + 1024).writeString(null).writeInt16(acks).writeInt32(timeout);
-    return Promise.resolve(
-      encoder.writeInt32(1).writeString(topic).writeInt32(1).writeInt32(only.partition).writeBytes(batch),
-    );
+    return encoder.writeInt32(1).writeString(topic).writeInt32(1).writeInt32(only.partition).writeBytes(batch);
   };
   return { ...request, encode };
 }
@@ -62,7 +64,8 @@ function isPlainMessage(message: AnyMessage): message is PlainMessage {
   return typeof key === 'string' && Buffer.isBuffer(value) && headers === undefined && timestamp === undefined;
 }
 
-function encodeBatch(messages: readonly PlainMessage[], nowMs: number): Buffer {
+/** Returns a batch whose header has yet to be written. */
+function encodeRecords(messages: readonly PlainMessage[]): Buffer {
   const keys = new Map<string, Buffer>();
   const maxBytes = messages.reduce(
     (sum, { key, value }) => sum + 3 * key.length + value.length + MAX_RECORD_OVERHEAD_BYTES,
@@ -81,16 +84,26 @@ function encodeBatch(messages: readonly PlainMessage[], nowMs: number): Buffer {
     // The record has no headers.
     batch[at++] = 0;
   });
+  return batch.subarray(0, at);
+}
+
+/** Ticks repeat so much that the fastest level already shrinks them well. */
+async function compressRecords(batch: Buffer): Promise<Buffer> {
+  const records = await promisify(gzip)(batch.subarray(HEADER_BYTES), { level: constants.Z_BEST_SPEED });
+  return Buffer.concat([batch.subarray(0, HEADER_BYTES), records]);
+}
+
+function writeHeader(batch: Buffer, count: number, codec: number, nowMs: number): void {
   batch.fill(0, 0, HEADER_BYTES);
-  batch.writeInt32BE(at - FIELD.partitionLeaderEpoch, FIELD.batchLength);
+  batch.writeInt32BE(batch.length - FIELD.partitionLeaderEpoch, FIELD.batchLength);
   batch.writeInt8(BATCH_MAGIC, FIELD.magic);
-  batch.writeInt32BE(messages.length - 1, FIELD.lastOffsetDelta);
+  batch.writeInt16BE(codec, FIELD.attributes);
+  batch.writeInt32BE(count - 1, FIELD.lastOffsetDelta);
   batch.writeBigInt64BE(BigInt(nowMs), FIELD.baseTimestamp);
   batch.writeBigInt64BE(BigInt(nowMs), FIELD.maxTimestamp);
   batch.writeBigInt64BE(-1n, FIELD.producerId);
-  batch.writeInt32BE(messages.length, FIELD.recordCount);
-  batch.writeUInt32BE(crc32c(batch.subarray(FIELD.attributes, at)), FIELD.crc);
-  return batch.subarray(0, at);
+  batch.writeInt32BE(count, FIELD.recordCount);
+  batch.writeUInt32BE(crc32c(batch.subarray(FIELD.attributes)), FIELD.crc);
 }
 
 function writeBytes(target: Buffer, bytes: Buffer, start: number): number {

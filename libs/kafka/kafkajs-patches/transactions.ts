@@ -1,10 +1,5 @@
-import type { Cluster, KafkaMessage } from 'kafkajs';
-import { type FetchedPartition, interceptFetch } from './cluster-hooks.js';
-
-type FetchedRecord = KafkaMessage & {
-  readonly isControlRecord?: boolean;
-  readonly batchContext?: { readonly inTransaction: boolean; readonly producerId?: string };
-};
+import type { Cluster } from 'kafkajs';
+import { type FetchedPartition, type FetchedRecord, interceptFetch } from './cluster-hooks.js';
 
 /**
  * Makes the consumer deliver aborted records and transaction markers with a flag, for `isCommitted` to filter out.

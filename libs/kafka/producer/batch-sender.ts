@@ -3,6 +3,7 @@ import type { KafkaConfig } from '../../config/types.js';
 import { MINUTE_MS } from '../../market/time.js';
 import { leaderOf } from '../cluster.js';
 import { explain, hasErrorType, TOO_LARGE, type TopicError, topicErrorOf } from '../errors.js';
+import { GZIP } from '../kafkajs-patches/batch-layout.js';
 import {
   type BatchQueue,
   MAX_SEND_BYTES,
@@ -70,8 +71,9 @@ export class BatchSender {
     const topic = this.connection.name;
     const broker = await leaderOf(cluster, topic, partition);
     const topicData = [{ topic, partitions: [{ partition, messages }] }];
+    const { requestTimeoutMs: timeout, compression } = this.options.config;
     const { topics } = (await broker
-      .produce({ topicData, acks: -1, timeout: this.options.config.requestTimeoutMs })
+      .produce({ topicData, acks: -1, timeout, compression: compression === 'gzip' ? GZIP : undefined })
       .catch((error: unknown) => {
         // A broker or a gateway closes the connection, without a response, when a request is too large for it.
         if (bytes > SMALL_REQUEST_BYTES) this.#lowerLimitBelow(bytes);

@@ -22,7 +22,7 @@ const batches = fc.record({
   records: fc.array(records, { minLength: 1, maxLength: 6 }),
   firstOffset: rarely(fc.constant('9007199254740993'), fc.nat().map(String)),
   firstTimestamp: fc.integer({ min: 0, max: 2e12 }),
-  compression: rarely(fc.constant(1), fc.constant(0)),
+  compression: fc.constantFrom(0, 0, 1),
   transactional: rarely(fc.constant(true), fc.constant(false)),
 });
 

@@ -51,3 +51,14 @@ test('a partition whose broker is down slows the others only for a moment', (t) 
   const isAway = (partition, round) => (t.mock.timers.setTime(round * 100), partition === 0 && round > 3);
   assert.deepEqual(readAll(new FetchPace('ticks'), [30_000, 6000], isAway).read, [400, 6000]);
 });
+
+test('a compressed partition is asked for as many bytes as hold a full fetch once they are decompressed', () => {
+  const pace = new FetchPace('ticks');
+  const messages = [{ value, offset: '0', timestamp: '0', batchContext: { expansion: 8 } }];
+  pace.observe({ responses: [{ topicName: 'ticks', partitions: [{ partition: 0, highWatermark: '1', messages }] }] });
+  const partitions = [0, 1].map((partition) => ({ partition, maxBytes: FULL_BYTES }));
+  assert.deepEqual(
+    pace.limit({ topics: [{ topic: 'ticks', partitions }] }).topics[0].partitions.map(({ maxBytes }) => maxBytes),
+    [25_000, 200_000],
+  );
+});
