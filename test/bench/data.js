@@ -60,6 +60,12 @@ export function asMessage({ book: { symbol }, id, price, quantity, side, timeMs,
   };
 }
 
+/** As a producer in another language might write it: with spaces, and with a field that Tickwell does not know. */
+export function asForeignMessage(trade) {
+  const { key, value } = asMessage(trade);
+  return { key, value: `${value.slice(0, -1)},"gateway":"gw-${trade.id % 4}"}`.replace(/[:,]/g, '$& ') };
+}
+
 export function asLine(table, { book: { symbol }, id, price, quantity, side, timeMs, direction, order1, order2 }) {
   return (
     `${table},venue=bench,symbol=${symbol},side=${side},origin=live,direction=${direction} trade_id="${id}",` +

@@ -9,8 +9,8 @@ import { wireFrame } from './venue.js';
 const WARM_UP_MS = 5000;
 const MEASURED_MS = 10_000;
 const MINUTE_MS = 60_000;
-/** Long enough for bars to close twice, and for a lag that grows to stand out from the noise. */
-const MEASURED_UNDER_LOAD_MS = 2 * MINUTE_MS;
+/** The run under load goes on for at least this long after its second minute end, while the sink closes those bars. */
+const CLOSING_MS = 15_000;
 /** V8 tidies up after start-up for about this long. */
 const SETTLE_MS = 45_000;
 /** Two rounds of the subscriber's audit of quiet symbols. */
@@ -29,8 +29,8 @@ function rowCounter({ servers, settings }) {
 }
 
 /** Sends one trade a frame at a steady rate. The nth trade's delay ends when the table is seen to have n rows. */
-async function measureDelay(pipeline, venue, rate, measuredMs = MEASURED_MS) {
-  const total = (rate * (WARM_UP_MS + measuredMs)) / 1000;
+async function measureDelay(pipeline, venue, rate, { warmUpMs = WARM_UP_MS, measuredMs = MEASURED_MS } = {}) {
+  const total = (rate * (warmUpMs + measuredMs)) / 1000;
   const [market, expected] = [new Market(SYMBOLS), new Expected()];
   const [sentAtMs, delays] = [[], []];
   const send = async () => {
@@ -56,7 +56,7 @@ async function measureDelay(pipeline, venue, rate, measuredMs = MEASURED_MS) {
   await Promise.all([send(), poll(look, rate > 1000 ? 10 : 2, measuredMs + 120_000)]);
   await checkTicks(pipeline, expected);
   await dropTicks(pipeline);
-  const measured = delays.slice((rate * WARM_UP_MS) / 1000);
+  const measured = delays.slice((rate * warmUpMs) / 1000);
   const third = Math.floor(measured.length / 3);
   return {
     medianMs: quantile(measured, 0.5),
@@ -65,10 +65,17 @@ async function measureDelay(pipeline, venue, rate, measuredMs = MEASURED_MS) {
   };
 }
 
-/** Leaves start-up out: a sink closes from the table the bars of the minute in which it joined, and of the next. */
-async function underLoad(pipeline, venue) {
-  await sleep(2 * MINUTE_MS - (Date.now() % MINUTE_MS));
-  return measureDelay(pipeline, venue, 20_000, MEASURED_UNDER_LOAD_MS);
+/** Trades start as the sink joins its group, and all count. It treats its first two minutes' bars unlike later ones. */
+function fromJoining(servers) {
+  return withVenue(servers, async (pipeline, venue) => {
+    const subscriber = await (await startSubscriber(servers, pipeline, venue)).ready();
+    const sink = pipeline.start('sink', {}, servers.processOptions);
+    await printed(sink, 'joined the consumer group');
+    const measuredMs = 2 * MINUTE_MS + Math.max(0, CLOSING_MS - (Date.now() % MINUTE_MS));
+    const result = await measureDelay(pipeline, venue, 20_000, { warmUpMs: 0, measuredMs });
+    await Promise.all([sink.stop(), subscriber.stop()]);
+    return result;
+  });
 }
 
 function withTickwell(servers, work) {
@@ -112,6 +119,6 @@ export async function benchDelay(servers, { rounds, wants }, record) {
   for (let round = 0; round < rounds; round++) {
     for (const [name, run] of Object.entries(runs)) if (wants(name)) record(name, await run());
   }
-  if (wants('delay-20000')) record('delay-20000', await withTickwell(servers, underLoad));
+  if (wants('delay-20000')) record('delay-20000', await fromJoining(servers));
   if (wants('idle')) record('idle', await withTickwell(servers, idle));
 }

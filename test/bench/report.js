@@ -1,5 +1,11 @@
 import { quantile } from './measure.js';
 
+const EXCHANGES = { binance: 'Binance', coinbase: 'Coinbase', kraken: 'Kraken' };
+const VENUES = { keyed: "AlphaPoint's numeric-keyed rows", fi: 'FI', synthetix: 'Synthetix', ...EXCHANGES };
+const runsOf = (prefix, client, venues) =>
+  Object.fromEntries(Object.entries(venues).map(([name, title]) => [`${prefix}-${name}`, `${client}, ${title}`]));
+const VENUE_RUNS = { ...runsOf('subscriber', 'Subscriber', VENUES), ...runsOf('ccxt', 'ccxt', EXCHANGES) };
+
 const THROUGHPUT = {
   sink: 'Sink',
   'sink-plain': 'Plain sink, no bars',
@@ -10,8 +16,12 @@ const THROUGHPUT = {
   'sink-twice': 'Sink, every tick twice',
   'sink-symbols': 'Sink, ten times the symbols',
   'sink-long': 'Sink, ten times the backlog',
+  'sink-foreign': "Sink, another producer's ticks",
+  'sink-gzip': 'Sink, gzip',
   'subscriber-1': 'Subscriber, 1 trade a frame',
   'ccxt-1': 'ccxt, 1 trade a frame',
+  'subscriber-gzip': 'Subscriber, gzip',
+  ...VENUE_RUNS,
   'subscriber-20': 'Subscriber, 20 trades a frame',
   'ccxt-20': 'ccxt, 20 trades a frame',
   produce: 'kafkajs producing ready-made messages',
@@ -20,8 +30,15 @@ const THROUGHPUT = {
 const DELAY = {
   'delay-1000': 'Tickwell, 1,000 ticks a second',
   'delay-bare': 'Bare hop, 1,000 ticks a second',
-  'delay-20000': 'Tickwell, 20,000 ticks a second',
+  'delay-20000': 'Tickwell, 20,000 ticks a second, from joining the group',
 };
+const STORAGE = {
+  'subscriber-1': 'Kafka',
+  'subscriber-gzip': 'Kafka, gzip',
+  'bytes-questdb': 'QuestDB',
+  'bytes-parquet': 'QuestDB, Parquet',
+};
+const TICKS_A_YEAR = 100 * 365 * 86_400;
 const STORES = {
   'store-wide': '1,000 symbols over 30 days',
   'store-long': '20 symbols over three years',
@@ -46,22 +63,35 @@ const BACKFILLS = {
   'store-busy-symbol': "One symbol's 14 days, in 100 busier symbols",
   'store-busy-scattered': 'Four days of one of those, and one repeat of each other',
 };
-export const STORE_NAMES = [...Object.keys(STORES), 'store-busy'];
-export const NAMES = [...Object.keys(THROUGHPUT), ...Object.keys(DELAY), 'idle', ...STORE_NAMES];
+const STORE_NAMES = [...Object.keys(STORES), 'store-busy'];
+export const NAMES = [...Object.keys(THROUGHPUT), ...Object.keys(DELAY), 'idle', 'bytes-questdb', ...STORE_NAMES];
+/** Names for `--only` that stand for several runs. */
+export const GROUPS = new Map([
+  ['venues', ['subscriber-1', ...Object.keys(VENUE_RUNS)]],
+  ['bytes-kafka', ['subscriber-1', 'subscriber-gzip']],
+  ['stores', STORE_NAMES],
+]);
 
 /** What is measured, beside what, which figure, and the bounds of the ratio (or of the figure itself). */
 const TARGETS = [
   ['sink', 'sink-plain', 'rate', { least: 3 }],
   ['sink', undefined, 'megabytes', { most: 400 }],
-  ['sink', 'sink-lines', 'rate', {}],
+  ['sink', 'sink-lines', 'rate', { least: 0.65 }],
   ['sink', 'sink-consume', 'rate', {}],
-  ['sink-replay', 'sink', 'rate', { least: 0.5 }],
-  ['sink-late', 'sink', 'rate', { least: 0.5 }],
+  ['sink-replay', 'sink', 'rate', { least: 0.75 }],
+  ['sink-late', 'sink', 'rate', { least: 0.75 }],
   ['sink-twice', 'sink', 'rate', { least: 0.5 }],
   ['sink-symbols', 'sink', 'rate', { least: 0.8 }],
   ['sink-symbols', 'sink', 'megabytes', { most: 1.25 }],
   ['sink-long', 'sink', 'rate', { least: 0.8 }],
   ['sink-long', 'sink', 'megabytes', { most: 1.25 }],
+  ['sink-foreign', 'sink', 'rate', { least: 0.6 }],
+  ['sink-gzip', 'sink', 'rate', { least: 0.7 }],
+  ['subscriber-gzip', 'subscriber-1', 'rate', { least: 0.7 }],
+  ['subscriber-gzip', 'subscriber-1', 'bytes', { most: 0.25 }],
+  ['bytes-parquet', 'bytes-questdb', 'bytes', {}],
+  ...Object.keys(VENUES).map((name) => [`subscriber-${name}`, 'subscriber-1', 'rate', { least: 0.85 }]),
+  ...Object.keys(EXCHANGES).map((name) => [`subscriber-${name}`, `ccxt-${name}`, 'rate', { least: 1.25 }]),
   ['subscriber-1', 'ccxt-1', 'rate', { least: 1.25 }],
   ['subscriber-20', 'ccxt-20', 'rate', {}],
   ['subscriber-20', 'produce', 'rate', { least: 0.75 }],
@@ -70,7 +100,7 @@ const TARGETS = [
   ['spool', 'subscriber-20', 'rate', { least: 0.7 }],
   ['delay-1000', 'delay-bare', 'medianMs', { most: 2 }],
   ['delay-1000', 'delay-bare', 'p99Ms', { most: 2 }],
-  ['delay-20000', undefined, 'p99Ms', { most: 1000 }],
+  ['delay-20000', undefined, 'p99Ms', { most: 500 }],
   ['idle', undefined, 'sinkPercent', { most: 1 }],
   ['idle', undefined, 'subscriberPercent', { most: 1 }],
   ...Object.keys(BACKFILLS).flatMap((name) => [
@@ -80,6 +110,7 @@ const TARGETS = [
 ];
 const FIGURES = {
   rate: 'rate',
+  bytes: 'bytes of a tick',
   megabytes: 'peak memory, MB',
   medianMs: 'median, ms',
   p99Ms: '99th percentile, ms',
@@ -87,7 +118,7 @@ const FIGURES = {
   sinkPercent: 'sink, % of a core',
   subscriberPercent: 'subscriber, % of a core',
 };
-const TITLES = { ...THROUGHPUT, ...DELAY, ...BACKFILLS, idle: 'Idle' };
+const TITLES = { ...STORAGE, ...THROUGHPUT, ...DELAY, ...BACKFILLS, idle: 'Idle' };
 
 function table(headings, rows) {
   if (rows.length === 0) return '';
@@ -113,6 +144,11 @@ export function report(results) {
   const delay = measured(DELAY).map(([name, title]) => [
     title,
     ...['medianMs', 'p99Ms', 'growthMs'].map((figure) => ranged(name, figure, 1)),
+  ]);
+  const storage = measured(STORAGE).map(([name, title]) => [
+    title,
+    cell(name, 'bytes', 1),
+    ((median(name, 'bytes') * TICKS_A_YEAR) / 1e9).toFixed(0),
   ]);
   const storeWork = ([name, title]) =>
     table(
@@ -145,6 +181,7 @@ export function report(results) {
   return (
     table(['Run', 'Thousand messages/s', 'Own CPU, µs', 'Kafka, µs', 'QuestDB, µs', 'Peak MB'], throughput) +
     table(['From frame to queryable row', 'Median, ms', '99th percentile, ms', 'Growth over the run, ms'], delay) +
+    table(['Stored in', 'Bytes of a tick', 'GB a year, at 100 ticks a second'], storage) +
     measured(STORES).map(storeWork).join('') +
     table(['Backfill', 'Ticks', 'Time, ms', 'Longest wait of a live tick, ms', 'Peak MB'], backfills) +
     table(['Measure', 'Beside', 'Result', 'Target', ''], targets)

@@ -3,7 +3,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { allStarted, privateKafka, privateQuestDb } from '../support/servers.js';
 import { benchDelay } from './delay.js';
-import { NAMES, report, STORE_NAMES } from './report.js';
+import { GROUPS, NAMES, report } from './report.js';
 import { benchSink } from './sink.js';
 import { benchStores } from './stores.js';
 import { benchSubscriber } from './subscriber.js';
@@ -14,10 +14,11 @@ function readOptions() {
     options: { ticks: text('3000000'), rounds: text('3'), only: text(NAMES.join()), profile: { type: 'string' } },
   });
   const [ticks, rounds] = [Number(values.ticks), Number(values.rounds)];
-  const only = values.only.split(',').flatMap((name) => (name === 'stores' ? STORE_NAMES : name));
+  const only = values.only.split(',').flatMap((name) => GROUPS.get(name) ?? name);
   if (!(ticks >= 10_000 && ticks % 2 === 0)) throw new Error('--ticks must be an even number, 10000 or more');
   if (!Number.isInteger(rounds) || rounds < 1) throw new Error('--rounds must be a whole number above zero');
-  if (!only.every((name) => NAMES.includes(name))) throw new Error(`--only takes some of ${NAMES.join(', ')}, stores`);
+  if (!only.every((name) => NAMES.includes(name)))
+    throw new Error(`--only takes some of ${[...NAMES, ...GROUPS.keys()].join(', ')}`);
   if (process.platform !== 'linux')
     throw new Error('The benchmark reads CPU and memory from /proc, so it needs Linux.');
   return { ticks, rounds, wants: (name) => only.includes(name), profile: values.profile };

@@ -1,17 +1,19 @@
 import assert from 'node:assert/strict';
-import { asLine, backlog, Expected, onePercentLate, SYMBOLS, twice } from './data.js';
+import { asForeignMessage, asLine, backlog, Expected, onePercentLate, SYMBOLS, twice } from './data.js';
 import { poll, printed, startPeer, stopwatch } from './measure.js';
 import { deleteTicksTopic, newPipeline, publishBacklog, withPipeline } from './stage.js';
+import { logBytes, tableBytes } from './storage.js';
 import { checkBars, checkTicks, countOf, createTicksTable, dropTicks } from './tables.js';
 
 const POLL_MS = 100;
 
 /** A topic full of ticks, which any number of runs can read. */
-async function prepare(servers, shape, arrange = (trades) => trades) {
+async function prepare(servers, shape, { arrange = (trades) => trades, ...format } = {}) {
   const pipeline = newPipeline(servers);
   const expected = new Expected();
   const full = { ...shape, endMs: Date.now() - 600_000 };
-  const messages = await publishBacklog(pipeline, arrange(expected.watch(backlog(full))));
+  const messages = await publishBacklog(pipeline, arrange(expected.watch(backlog(full))), format);
+  await logBytes(servers, pipeline, format.compression);
   const close = () => deleteTicksTopic(pipeline).then(() => pipeline.close());
   return { prefix: pipeline.topic(''), shape: full, expected, messages, close };
 }
@@ -87,13 +89,15 @@ function readyMadeLines(servers, data) {
 export async function benchSink(servers, { ticks, rounds, wants }, record) {
   const usual = { ticks, symbols: SYMBOLS };
   const variants = [
-    ['sink-late', () => prepare(servers, usual, onePercentLate)],
-    ['sink-twice', () => prepare(servers, { ...usual, ticks: ticks / 2 }, twice)],
+    ['sink-late', () => prepare(servers, usual, { arrange: onePercentLate })],
+    ['sink-twice', () => prepare(servers, { ...usual, ticks: ticks / 2 }, { arrange: twice })],
     ['sink-symbols', () => prepare(servers, { ...usual, symbols: 10 * SYMBOLS })],
+    ['sink-foreign', () => prepare(servers, usual, { encode: asForeignMessage })],
+    ['sink-gzip', () => prepare(servers, usual, { compression: 'gzip' })],
   ];
   const others = [];
   for (const [name, make] of variants) if (wants(name)) others.push([name, await make()]);
-  const names = ['sink', 'sink-replay', 'sink-plain', 'sink-lines', 'sink-consume'];
+  const names = ['sink', 'sink-replay', 'sink-plain', 'sink-lines', 'sink-consume', 'bytes-questdb'];
   const clean = names.some(wants) ? await prepare(servers, usual) : undefined;
   const replay = async (pipeline) => record('sink-replay', await drain(servers, pipeline, clean, { isReplay: true }));
   for (let round = 0; round < rounds; round++) {
@@ -103,6 +107,13 @@ export async function benchSink(servers, { ticks, rounds, wants }, record) {
     if (wants('sink-lines')) record('sink-lines', await readyMadeLines(servers, clean));
     if (wants('sink-consume')) record('sink-consume', await peer(servers, clean, 'consume-only', false));
     for (const [name, data] of others) record(name, await tickwell(servers, data));
+  }
+  if (wants('bytes-questdb')) {
+    await tickwell(servers, clean, async (pipeline) => {
+      const { plain, parquet } = await tableBytes(pipeline, clean.expected);
+      record('bytes-questdb', { bytes: plain });
+      record('bytes-parquet', { bytes: parquet });
+    });
   }
   for (const data of [clean, ...others.map(([, each]) => each)]) await data?.close();
   if (!wants('sink-long')) return;

@@ -1,7 +1,8 @@
 import { Publisher } from '../../dist/libs/kafka/producer/publisher.js';
 import { createLogger } from '../../dist/libs/telemetry/logger.js';
 import { Pipeline } from '../support/pipeline.js';
-import { asMessage, SYMBOLS } from './data.js';
+import { asMessage } from './data.js';
+import { DIALECTS } from './dialects.js';
 import { poll } from './measure.js';
 import { startBenchVenue } from './venue.js';
 
@@ -33,15 +34,15 @@ export function deleteTicksTopic(pipeline) {
 }
 
 /** Publishes a backlog as a subscriber would have. This is set-up, and is not timed. */
-export async function publishBacklog(pipeline, trades) {
+export async function publishBacklog(pipeline, trades, { encode = asMessage, compression = 'none' } = {}) {
   const stop = new AbortController();
-  const config = { ...pipeline.settings.kafka, requestTimeoutMs: 30_000 };
+  const config = { ...pipeline.settings.kafka, compression, requestTimeoutMs: 30_000 };
   const log = createLogger('silent', (text) => text);
   const publisher = new Publisher('ticks', { config, log, signal: stop.signal, onFailure: () => {} });
   let [messages, sending, count] = [[], undefined, 0];
   for (const trade of trades) {
     count++;
-    const { key, value } = asMessage(trade);
+    const { key, value } = encode(trade);
     if (messages.push({ key, value: Buffer.from(value) }) < 6000) continue;
     await sending;
     [sending, messages] = [publisher.publish(messages), []];
@@ -52,15 +53,16 @@ export async function publishBacklog(pipeline, trades) {
   return count;
 }
 
-export async function withVenue(servers, work) {
-  const venue = await startBenchVenue(SYMBOLS);
+export async function withVenue(servers, work, dialect = DIALECTS.alphapoint) {
+  const venue = await startBenchVenue(dialect);
   return withPipeline(servers, undefined, (pipeline) => work(pipeline, venue)).finally(venue.close);
 }
 
 export async function startSubscriber(servers, pipeline, venue, more) {
+  const { dialect, url, restUrl } = venue;
   // The rate limit only makes subscribing take longer, which is not timed.
   pipeline.settings.venues = [
-    { name: 'bench', protocol: 'alphapoint', url: venue.url, symbols: '*', requestsPerSecond: 200 },
+    { name: 'bench', protocol: dialect.protocol, url, restUrl, symbols: '*', requestsPerSecond: 200 },
   ];
   const subscriber = pipeline.start('subscribe', more, servers.processOptions);
   await poll(venue.isSubscribed, 20);

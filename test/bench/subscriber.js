@@ -1,28 +1,35 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { crc32 } from 'node:zlib';
 import { claimPort } from '../../dist/libs/embedded/index.js';
-import { asFrame, Market, SYMBOLS } from './data.js';
+import { Market, SYMBOLS } from './data.js';
+import { DIALECTS } from './dialects.js';
 import { poll, printed, startPeer, stopwatch } from './measure.js';
 import { createTicksTopic, deleteTicksTopic, startSubscriber, withPipeline, withVenue } from './stage.js';
-import { instruments, wireFrame } from './venue.js';
+import { logBytes } from './storage.js';
+import { wireFrame } from './venue.js';
 
 const POLL_MS = 100;
 const CHUNK_CHARACTERS = 256 * 1024;
 
-/** Each socket's frames, in chunks, and the sum that the trades must come to. */
+/** Each socket's frames, in chunks, and the sums that the trades must come to in Kafka and in ccxt. */
 function makeFrames(venue, ticks, perFrame) {
   const market = new Market(SYMBOLS);
   const streams = new Map();
   const startMs = Date.now() - ticks / 20;
-  let sum = 0n;
+  let [sum, ccxtSum] = [0n, 0];
   for (let sent = 0; sent < ticks; sent += perFrame) {
     const book = market.books[Math.floor(market.random() * SYMBOLS)];
     const trades = Array.from({ length: perFrame }, () => market.trade(Math.floor(startMs + sent / 20), book));
-    for (const { id, cents, satoshis } of trades) sum += BigInt(id) + BigInt(cents) * BigInt(satoshis);
+    for (const trade of trades) {
+      const { id, timeMs, cents, satoshis } = trade;
+      sum += BigInt(crc32(venue.dialect.tradeId(trade)) + timeMs) + BigInt(cents) * BigInt(satoshis);
+      ccxtSum += id + cents + satoshis;
+    }
     const socket = venue.socketOf(book.index);
     if (!streams.has(socket)) streams.set(socket, { chunks: [], text: '' });
     const stream = streams.get(socket);
-    stream.text += wireFrame(asFrame(trades));
+    stream.text += wireFrame(venue.dialect.frame(trades));
     if (stream.text.length < CHUNK_CHARACTERS) continue;
     stream.chunks.push(Buffer.from(stream.text, 'latin1'));
     stream.text = '';
@@ -34,7 +41,7 @@ function makeFrames(venue, ticks, perFrame) {
           if (!socket.write(chunk)) await once(socket, 'drain');
       }),
     );
-  return { send, sum };
+  return { send, sum, ccxtSum };
 }
 
 async function checkTopic(pipeline, ticks, sum) {
@@ -50,18 +57,21 @@ async function checkTopic(pipeline, ticks, sum) {
 
 const published = (subscriber) => subscriber.metric('published_total', { topic: 'ticks' });
 
-function live(servers, ticks, perFrame) {
-  return withVenue(servers, async (pipeline, venue) => {
-    const subscriber = await (await startSubscriber(servers, pipeline, venue)).ready();
+function live(servers, ticks, { perFrame = 1, dialect, compression }) {
+  const run = async (pipeline, venue) => {
+    const subscriber = await (await startSubscriber(servers, pipeline, venue, { kafka: { compression } })).ready();
+    await pipeline.subscribed(subscriber);
     const { send, sum } = makeFrames(venue, ticks, perFrame);
     const stop = stopwatch(subscriber.child.pid, servers);
     await send();
     await poll(async () => (await published(subscriber)) >= ticks, POLL_MS);
     const result = stop(ticks);
     await subscriber.stop();
+    const bytes = (await logBytes(servers, pipeline, compression)) / ticks;
     await checkTopic(pipeline, ticks, sum);
-    return result;
-  });
+    return { ...result, bytes };
+  };
+  return withVenue(servers, run, dialect);
 }
 
 /** Fills a spool while Kafka's port is closed, and times a second subscriber on that disk. */
@@ -86,17 +96,21 @@ function spool(servers, ticks) {
   });
 }
 
-function ccxt(servers, ticks, perFrame) {
-  return withVenue(servers, async (pipeline, venue) => {
-    const run = startPeer('ccxt', { url: venue.url, instruments: instruments(SYMBOLS), ticks });
+function ccxt(servers, ticks, id, { perFrame = 1, dialect }) {
+  const decode = async (pipeline, venue) => {
+    const run = startPeer('ccxt', { id, url: venue.url, symbols: venue.symbols, ticks });
     pipeline.processes.push(run);
-    await poll(venue.isSubscribed, 20);
-    const { send } = makeFrames(venue, ticks, perFrame);
+    await poll(() => venue.isSubscribed() || !run.isRunning, 20);
+    assert.ok(run.isRunning, run.stderr);
+    const { send, ccxtSum } = makeFrames(venue, ticks, perFrame);
     const stop = stopwatch(run.child.pid, servers);
     await send();
     await printed(run, 'done');
-    return stop(ticks);
-  });
+    const result = stop(ticks);
+    assert.deepEqual(JSON.parse(run.stdout.split('\n')[0]), { sum: ccxtSum, strays: [] });
+    return result;
+  };
+  return withVenue(servers, decode, dialect);
 }
 
 function produceOnly(servers, ticks) {
@@ -115,11 +129,22 @@ function produceOnly(servers, ticks) {
 
 export async function benchSubscriber(servers, { ticks: backlogTicks, rounds, wants }, record) {
   const ticks = Math.ceil(backlogTicks / 100) * 20;
+  const { keyed, fi, synthetix, binance, coinbase, kraken } = DIALECTS;
   const runs = {
-    'subscriber-1': () => live(servers, ticks, 1),
-    'ccxt-1': () => ccxt(servers, ticks, 1),
-    'subscriber-20': () => live(servers, ticks, 20),
-    'ccxt-20': () => ccxt(servers, ticks, 20),
+    'subscriber-1': () => live(servers, ticks, {}),
+    'ccxt-1': () => ccxt(servers, ticks, 'ndax', {}),
+    'subscriber-gzip': () => live(servers, ticks, { compression: 'gzip' }),
+    'subscriber-keyed': () => live(servers, ticks, { dialect: keyed }),
+    'subscriber-fi': () => live(servers, ticks, { dialect: fi }),
+    'subscriber-synthetix': () => live(servers, ticks, { dialect: synthetix }),
+    'subscriber-binance': () => live(servers, ticks, { dialect: binance }),
+    'ccxt-binance': () => ccxt(servers, ticks, 'binance', { dialect: binance }),
+    'subscriber-coinbase': () => live(servers, ticks, { dialect: coinbase }),
+    'ccxt-coinbase': () => ccxt(servers, ticks, 'coinbaseexchange', { dialect: coinbase }),
+    'subscriber-kraken': () => live(servers, ticks, { dialect: kraken }),
+    'ccxt-kraken': () => ccxt(servers, ticks, 'kraken', { dialect: kraken }),
+    'subscriber-20': () => live(servers, ticks, { perFrame: 20 }),
+    'ccxt-20': () => ccxt(servers, ticks, 'ndax', { perFrame: 20 }),
     produce: () => produceOnly(servers, ticks),
     spool: () => spool(servers, ticks),
   };

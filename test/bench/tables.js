@@ -13,9 +13,10 @@ export async function countOf(pipeline, query = 'SELECT count() n FROM {ticks}')
   return (await pipeline.sql(query))[0].n ?? 0;
 }
 
-export async function checkTicks(pipeline, expected) {
+export async function checkTicks(pipeline, expected, condition) {
   const figures = 'count(), sum(trade_id::long), sum(quantity) volume, sum(price * quantity) quote';
-  const rows = await pipeline.sql(`SELECT symbol, timestamp_floor('m', ts) start, ${figures} FROM {ticks}`);
+  const ticks = condition ? `{ticks} WHERE ${condition}` : '{ticks}';
+  const rows = await pipeline.sql(`SELECT symbol, timestamp_floor('m', ts) start, ${figures} FROM ${ticks}`);
   assert.deepEqual(byMinute(rows), expected.ticks());
 }
 

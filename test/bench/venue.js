@@ -1,19 +1,7 @@
 import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { WebSocketServer } from 'ws';
-import { symbolName } from './data.js';
-
-export const instruments = (symbols) =>
-  Array.from({ length: symbols }, (_, index) => ({
-    OMSId: 1,
-    InstrumentId: index + 1,
-    Symbol: symbolName(index),
-    Product1: index + 2,
-    Product1Symbol: symbolName(index).slice(0, -3),
-    Product2: 1,
-    Product2Symbol: 'CAD',
-    SessionStatus: 'Running',
-    IsDisable: false,
-  }));
+import { SYMBOLS } from './data.js';
 
 /** A text frame as it goes over the wire from a server. */
 export function wireFrame(text) {
@@ -22,30 +10,35 @@ export function wireFrame(text) {
 }
 
 /**
- * Just enough of an AlphaPoint gateway to subscribe to. Unlike the simulator it sends frames that were made beforehand,
- * so that it takes next to nothing of the two cores.
+ * Just enough of a venue to subscribe to, in one of the dialects. Unlike the simulator it sends frames that were made
+ * beforehand, so that it takes next to nothing of the two cores.
  */
-export async function startBenchVenue(symbols) {
-  const server = new WebSocketServer({ host: '127.0.0.1', port: 0 });
-  await once(server, 'listening');
-  const sockets = new Map();
-  server.on('connection', (client, { socket }) => {
-    client.on('error', () => {});
-    client.on('message', (data) => {
-      const { i, n, o } = JSON.parse(data);
-      if (n === 'SubscribeTrades') sockets.set(JSON.parse(o).InstrumentId - 1, socket);
-      const answer = { GetInstruments: instruments(symbols), Ping: { msg: 'PONG' } }[n] ?? [];
-      client.send(JSON.stringify({ m: 1, i, n, o: JSON.stringify(answer) }));
-    });
+export async function startBenchVenue(dialect) {
+  const server = createServer(async (request, response) => {
+    const answer = dialect.rest(request.url.split('?')[0], (await request.toArray()).join(''));
+    response.setHeader('content-type', 'application/json').end(JSON.stringify(answer));
   });
+  const gateway = new WebSocketServer({ server });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const sockets = new Map();
+  gateway.on('connection', (client, { socket }) => {
+    const answer = dialect.open((symbols) => symbols.forEach((symbol) => sockets.set(symbol, socket)));
+    client.on('error', () => {});
+    client.on('message', (data) => answer(JSON.parse(data)).forEach((reply) => client.send(JSON.stringify(reply))));
+  });
+  const host = `127.0.0.1:${server.address().port}`;
+  const symbols = Array.from({ length: SYMBOLS }, (_, index) => dialect.symbol(index));
   return {
-    url: `ws://127.0.0.1:${server.address().port}/`,
-    isSubscribed: () => sockets.size === symbols,
+    dialect,
+    symbols,
+    url: `ws://${host}/`,
+    restUrl: dialect.rest && `http://${host}`,
+    isSubscribed: () => sockets.size === SYMBOLS,
     /** The TCP socket of the client that has subscribed to a symbol. */
-    socketOf: (index) => sockets.get(index),
+    socketOf: (index) => sockets.get(symbols[index]),
     close() {
-      for (const client of server.clients) client.terminate();
-      server.close();
+      for (const client of gateway.clients) client.terminate();
+      server.close().closeAllConnections();
     },
   };
 }

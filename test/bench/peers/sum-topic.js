@@ -1,4 +1,5 @@
 // Not a peer: the check of what a subscriber published. Prints the number of messages, and a sum over their values.
+import { crc32 } from 'node:zlib';
 import { consume, kafka, settings } from './kafka.js';
 
 const admin = kafka.admin();
@@ -13,8 +14,8 @@ let [read, sum] = [0, 0n];
 await consume({
   async eachBatch({ batch }) {
     for (const { value } of batch.messages) {
-      const { tradeId, price, quantity } = JSON.parse(value);
-      sum += BigInt(tradeId) + units(price, 2) * units(quantity, 8);
+      const { tradeId, price, quantity, tradedAtMs } = JSON.parse(value);
+      sum += BigInt(crc32(tradeId) + tradedAtMs) + units(price, 2) * units(quantity, 8);
     }
     if ((read += batch.messages.length) < total) return;
     process.stdout.write(`${read} ${sum}\n`, () => process.exit());
