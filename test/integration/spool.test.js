@@ -123,10 +123,9 @@ async function overflow(pipeline, market, subscriber, cause) {
   assert.equal((await subscriber.get('/healthz')).status, 200);
 
   const lost = await recover(pipeline, market);
-  assert.deepEqual(
-    lost.map(({ last, reason }) => ({ last, reason })),
-    [{ last: market.count - 1 - HISTORY_ROWS, reason: 'spool-full' }],
-  );
+  // A new subscription's snapshot can be small enough to fit, and then splits the gap. `recover` has checked the ids.
+  assert.deepEqual([...new Set(lost.map(({ reason }) => reason))], ['spool-full']);
+  assert.equal(Math.max(...lost.map(({ last }) => last)), market.count - 1 - HISTORY_ROWS);
   market.wholeFrom = market.count;
   market.trade(10);
   await untilRight(pipeline, [market]);
