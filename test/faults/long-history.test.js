@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { longFillHistory } from '../../dist/services/simulator/index.js';
+import { longFillHistory, longTradeHistory } from '../../dist/services/simulator/index.js';
 import { addAccountVenue, DAY_MS, VENUES } from '../support/accounts.js';
 import { plain } from '../support/oracle.js';
 import { Pipeline } from '../support/pipeline.js';
@@ -10,6 +10,7 @@ import { Tickwell } from '../support/process.js';
 import { eventually, until } from '../support/wait.js';
 
 const FILLS = Number(process.env.LONG_HISTORY_FILLS ?? 1_000_000);
+const TRADES = Number(process.env.LONG_HISTORY_TRADES ?? 2_000_000);
 const MOST_MB = 300;
 const PATIENT = { timeoutMs: 1_200_000, everyMs: 1000 };
 
@@ -26,10 +27,24 @@ function totalsOf(history) {
   const units = (text) => BigInt(text.split('.')[0] + (text.split('.')[1] ?? '').padEnd(10, '0'));
   let [price, quantity] = [0n, 0n];
   for (let index = 0; index < history.count; index++) {
-    const fill = history.at(index);
-    [price, quantity] = [price + units(fill.price), quantity + units(fill.quantity)];
+    const record = history.at(index);
+    [price, quantity] = [price + units(record.price), quantity + units(record.quantity)];
   }
-  return { fills: history.count, ids: history.count, price: plain(`${price}e-10`), quantity: plain(`${quantity}e-10`) };
+  return {
+    records: history.count,
+    ids: history.count,
+    price: plain(`${price}e-10`),
+    quantity: plain(`${quantity}e-10`),
+  };
+}
+
+async function peakOfBackfill(pipeline, args, records) {
+  const run = new Tickwell(['backfill', ...args, '--json', '--config', pipeline.configFile()]);
+  let peak;
+  for (; run.isRunning; await sleep(50)) peak = peakMb(run) ?? peak;
+  assert.equal(await run.exited, 0, run.stderr + run.stdout);
+  assert.equal(JSON.parse(run.stdout)[0].records, records);
+  return peak;
 }
 
 const READERS = {
@@ -42,14 +57,8 @@ const READERS = {
     await subscriber.stop();
     return peak;
   },
-  async backfill(pipeline, protocol) {
-    const args = ['backfill', protocol, '--from', '366d', '--feeds', 'fills', '--json'];
-    const run = new Tickwell([...args, '--config', pipeline.configFile()]);
-    let peak;
-    for (; run.isRunning; await sleep(50)) peak = peakMb(run) ?? peak;
-    assert.equal(await run.exited, 0, run.stderr + run.stdout);
-    assert.equal(JSON.parse(run.stdout)[0].records, FILLS);
-    return peak;
+  backfill(pipeline, protocol) {
+    return peakOfBackfill(pipeline, [protocol, '--from', '366d', '--feeds', 'fills'], FILLS);
   },
 };
 
@@ -74,10 +83,32 @@ describe(`a year of history, ${FILLS} fills, is stored once in under ${MOST_MB} 
         const sinkMb = peakMb(sink);
         t.diagnostic(`sink: ${Math.round(sinkMb)} MB, ${Math.round((Date.now() - startedAtMs) / 1000)} s`);
 
-        const totals = 'count() fills, count_distinct(fill_id) ids, sum(price) price, sum(quantity) quantity';
+        const totals = 'count() records, count_distinct(fill_id) ids, sum(price) price, sum(quantity) quantity';
         assert.deepEqual(await pipeline.sql(`SELECT ${totals} FROM {fills}`), [totalsOf(history)]);
         assert.ok(readerMb < MOST_MB && sinkMb < MOST_MB, `${reader} took ${readerMb} MB, and the sink ${sinkMb} MB`);
       });
     }
+  }
+});
+
+describe(`a busy day, ${TRADES} trades, is backfilled in under ${MOST_MB} MB, despite broken answers`, { skip }, () => {
+  for (const [protocol, symbol] of Object.entries({ binance: 'BTCUSDT', coinbase: 'BTC-USD', kraken: 'BTC/USD' })) {
+    test(protocol, async (t) => {
+      const pipeline = Pipeline.for(t, { kafka: { sessionTimeout: '30s' } });
+      const options = { protocol, symbols: [symbol], enforceRateLimits: false };
+      const venue = await pipeline.venue(options, { name: protocol, requestsPerSecond: 1000 });
+      const toMs = Date.now() - 120_000;
+      const history = longTradeHistory({ count: TRADES, fromMs: toMs - DAY_MS, toMs });
+      venue.setTradeHistory(symbol, history);
+      venue.breakAnswer('cut', { nth: Math.ceil(TRADES / 2000), count: 3 });
+      await pipeline.start('sink').ready({ timeoutMs: 180_000 });
+
+      const readerMb = await peakOfBackfill(pipeline, [protocol, '--from', '25h', '--feeds', 'ticks'], TRADES);
+      t.diagnostic(`backfill: ${Math.round(readerMb)} MB`);
+      await until(async () => (await pipeline.lag()) === 0, PATIENT);
+      const totals = 'count() records, count_distinct(trade_id) ids, sum(price) price, sum(quantity) quantity';
+      assert.deepEqual(await pipeline.sql(`SELECT ${totals} FROM {ticks}`), [totalsOf(history)]);
+      assert.ok(readerMb < MOST_MB, `backfill took ${readerMb} MB`);
+    });
   }
 });

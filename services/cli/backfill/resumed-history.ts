@@ -7,6 +7,8 @@ import { type HistoryPage, type HistoryQuery, type Item, Unavailable } from '../
 
 /** How long a read that has begun waits for the venue to come back. The shortest known ban lasts two minutes. */
 const PATIENCE_MS = 3 * MINUTE_MS;
+/** Finding the first trade can take dozens of requests. A venue that fails this many such searches is taken to be down. */
+const MAX_STARTS = 4;
 
 /** The latest unbroken run of ids that a read has brought. */
 class IdRun {
@@ -42,7 +44,7 @@ export async function* resumedHistory(
   const run = new IdRun();
   const backoff = new Backoff(SECOND_MS, 15 * SECOND_MS);
   let advancedAtMs = performance.now();
-  for (;;) {
+  for (let starts = 1; ; starts++) {
     const ids = run.last && [{ firstId: String(run.last.id), fromMs: run.last.timeMs }];
     try {
       for await (const page of read({ ...query, ids })) {
@@ -54,8 +56,9 @@ export async function* resumedHistory(
       }
       return;
     } catch (error) {
-      if (!run.last || !(error instanceof Unavailable) || performance.now() - advancedAtMs > PATIENCE_MS) throw error;
-      onWait(`${describeError(error)}. Trying again from ${isoTime(run.last.timeMs)}.`);
+      const isPatient = run.last ? performance.now() - advancedAtMs <= PATIENCE_MS : starts < MAX_STARTS;
+      if (!(error instanceof Unavailable) || !isPatient) throw error;
+      onWait(`${describeError(error)}. Trying again from ${isoTime(run.last?.timeMs ?? query.span.fromMs)}.`);
       await sleep(backoff.nextMs());
     }
   }
