@@ -1,9 +1,8 @@
-import type { Cluster } from 'kafkajs';
+import kafkajs, { type Cluster } from 'kafkajs';
 import type { KafkaConfig } from '../../config/types.js';
 import { MINUTE_MS } from '../../market/time.js';
 import { leaderOf } from '../cluster.js';
 import { explain, hasErrorType, TOO_LARGE, type TopicError, topicErrorOf } from '../errors.js';
-import { GZIP } from '../kafkajs-patches/batch-layout.js';
 import {
   type BatchQueue,
   MAX_SEND_BYTES,
@@ -27,6 +26,7 @@ interface ProduceResponse {
   readonly topics: { readonly partitions: { readonly partition: number; readonly errorCode: number }[] }[];
 }
 
+const CODECS = { none: kafkajs.CompressionTypes.None, gzip: kafkajs.CompressionTypes.GZIP };
 /** After this long, full-sized sends are tried again, because someone may have raised the topic's limit. */
 const KEEP_LOWERED_LIMIT_MS = MINUTE_MS;
 /** If a request of at most this size gets no response, its size is not taken to be the cause. */
@@ -73,7 +73,7 @@ export class BatchSender {
     const topicData = [{ topic, partitions: [{ partition, messages }] }];
     const { requestTimeoutMs: timeout, compression } = this.options.config;
     const { topics } = (await broker
-      .produce({ topicData, acks: -1, timeout, compression: compression === 'gzip' ? GZIP : undefined })
+      .produce({ topicData, acks: -1, timeout, compression: CODECS[compression] })
       .catch((error: unknown) => {
         // A broker or a gateway closes the connection, without a response, when a request is too large for it.
         if (bytes > SMALL_REQUEST_BYTES) this.#lowerLimitBelow(bytes);
