@@ -21,6 +21,6 @@ const OMITTED_KEYS = /^(UserName|AccountName|Email|rec_no)$/i;
 export const decodeRow = decodeRowOmitting(OMITTED_KEYS);
 
 export const privateFields: PrivateFields = {
-  keys: /^(Account(Id|Handle)|SubAccountId|CounterParty\w*|OrderOriginator|EnteredBy|IPAddress)$/i,
+  keys: /^(Account(Id|Handle)|SubAccountId|ContraAcctId|CounterParty\w*|OrderOriginator|EnteredBy|IPAddress)$/i,
   publicInLogin: /^(m|i|n|errormsg|errorcode|detail|AuthType)$/i,
 };

@@ -131,6 +131,11 @@ describe('the redactor', () => {
     assert.equal(redactor.payload(twice('Ann "A" Lee')), twice('[redacted]'));
   });
 
+  test("masks both accounts of AlphaPoint's pushed fill", () => {
+    const push = (AccountId, ContraAcctId) => nested({ TradeId: 5, AccountId, ContraAcctId });
+    assert.equal(redactorOf().payload(push(7, 9)), push('[redacted]', '[redacted]'));
+  });
+
   test('lets nothing private through a frame that is cut anywhere, at its start or its end', () => {
     const frames = [
       nested({ FullName: 'Quixote', RefreshToken: TOKEN, Contact: 'zzq@zzq.example' }),
