@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { countMessages, untilCommitted, untilMetric } from '../faults/support/scenario.js';
 import { minuteOf, storedExactly, tickOf, trade } from '../support/capture.js';
+import { startLimitingProxy } from '../support/limiting-proxy.js';
 import { expectedTrades } from '../support/oracle.js';
 import { Pipeline } from '../support/pipeline.js';
 import { privateQuestDb, sharedServers } from '../support/servers.js';
@@ -13,7 +14,7 @@ const venueDay = (trades) => ({ venue: 'v', symbol: '*', kind: 'venue_day', atMs
 let questdb;
 
 /** A running sink, and the means to give it ticks of one market. */
-async function running(t, settings) {
+async function running(t, settings, sinkSettings) {
   const servers = { ...sharedServers(), questdbUrl: questdb.url };
   const pipeline = Pipeline.for(t, { kafka: { partitions: 1 }, ...settings }, servers);
   const trades = [];
@@ -32,7 +33,7 @@ async function running(t, settings) {
     await storedExactly(pipeline, 'v', 'X', trades);
     await untilCommitted(pipeline);
   };
-  return { pipeline, sink: await pipeline.start('sink').ready(), trades, send, flow };
+  return { pipeline, sink: await pipeline.start('sink', sinkSettings).ready(), trades, send, flow };
 }
 
 /** The sink would create the right table between the two statements, so they are repeated until it has not. */
@@ -44,6 +45,12 @@ async function replaceTable(pipeline, table, { hasRow = true } = {}) {
     await pipeline.sql(`DROP TABLE IF EXISTS {${table}}`);
     await pipeline.sql(`RENAME TABLE {mine} TO {${table}}`);
   });
+}
+
+/** The number of trades in the newest version of each published bar. */
+function tradesInBars(messages) {
+  const byMinute = new Map(messages.map(({ value }) => [value.startMs, value.trades]));
+  return [...byMinute.values()].reduce((sum, trades) => sum + trades, 0);
 }
 
 const untilWrong = (sink, table, value = 1) =>
@@ -142,10 +149,16 @@ describe('tables that change under a running sink', { concurrency: 4 }, () => {
       await eventually(async () => assert.deepEqual(await pipeline.trades('v'), expectedTrades(trades)));
       assert.equal(await pipeline.lag(), trades.length);
     };
+    const published = await pipeline.follow('bars');
     await pipeline.sql('ALTER TABLE {bars_1m} SUSPEND WAL');
     await storeTicksAlone();
     await storeTicksAlone();
+    // No check can stop a write that is under way (see the next test). A bar is published after it has been written,
+    // and a frozen sink cannot create the table and write to it between the statements.
+    await until(() => tradesInBars(published) === trades.length);
+    sink.freeze();
     await replaceTable(pipeline, 'bars_1m');
+    sink.thaw();
     await untilWrong(sink, 'bars_1m');
     await storeTicksAlone();
     await storeTicksAlone();
@@ -154,6 +167,26 @@ describe('tables that change under a running sink', { concurrency: 4 }, () => {
     await storedExactly(pipeline, 'v', 'X', trades);
     await untilCommitted(pipeline);
     assert.deepEqual(await pipeline.sql('SELECT * FROM {kept}'), [USERS_ROW]);
+  });
+
+  test("a write that is under way when a user's table takes its name adds empty columns, and no bar is lost", async (t) => {
+    let replaced;
+    const replace = async () => {
+      sink.freeze();
+      await replaceTable(pipeline, 'bars_1m');
+      sink.thaw();
+    };
+    const proxy = await startLimitingProxy(t, questdb.url, {
+      beforePassing: (body) => /^\w+_bars_1m,/.test(body) && (replaced ??= replace()),
+    });
+    const { pipeline, sink, trades, send } = await running(t, {}, { questdb: { url: proxy.url } });
+    await send(10);
+    await untilWrong(sink, 'bars_1m');
+    await untilRows(pipeline, 'SELECT * FROM {bars_1m}', [{ ...USERS_ROW, venue: null, symbol: null }]);
+
+    await pipeline.sql('RENAME TABLE {bars_1m} TO {kept}');
+    await storedExactly(pipeline, 'v', 'X', trades);
+    await untilCommitted(pipeline);
   });
 
   test('wrong gaps and migrations, a blocked view and suspended witnesses hold up no tick, and hide no loss', async (t) => {

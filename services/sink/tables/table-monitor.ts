@@ -72,12 +72,15 @@ export class TableMonitor {
   /**
    * Rejects unless the table is usable, and inspects it if its id has changed. Without this check, a write could add
    * rows and columns to a user's table of the same name, or make QuestDB create a missing table with the wrong columns.
+   * A table that is replaced between the check and the write still gets it, because a write names its table only by name.
    */
   async require(table: Table): Promise<void> {
     const state = this.#stateOf(table);
-    if (state.id !== undefined && performance.now() - state.idCheckedAtMs < ID_CHECK_VALID_MS) return;
+    const askedAtMs = performance.now();
+    if (state.id !== undefined && askedAtMs - state.idCheckedAtMs < ID_CHECK_VALID_MS) return;
     if (state.id === undefined || (await readTableId(this.database, table)) !== state.id) await this.verify([table]);
-    state.idCheckedAtMs = performance.now();
+    // An answer that was slow to come is as old as its question.
+    state.idCheckedAtMs = askedAtMs;
   }
 
   /** Like `require`, but always inspects the columns, because ALTER TABLE does not change a table's id. */
