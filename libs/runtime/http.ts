@@ -15,6 +15,11 @@ export interface HttpResponse {
   readonly text: string;
 }
 
+/** A connection that was kept from an earlier request broke before any answer. Servers close such idle connections. */
+export class StaleConnection extends Error {}
+
+const CLOSED_BY_PEER = ['ECONNRESET', 'EPIPE'];
+
 /** Makes one HTTP or HTTPS request and reads the whole response, whatever its status. It never retries. */
 export function httpRequest(
   url: string,
@@ -25,8 +30,10 @@ export function httpRequest(
       reject(new Error(message));
       request.destroy();
     };
+    let isAnswered = false;
     const transport = url.startsWith('https:') ? https : http;
     const request = transport.request(url, { ...options, method: body ? 'POST' : 'GET' }, (response) => {
+      isAnswered = true;
       const { statusCode: status = 0, headers } = response;
       const parts: Buffer[] = [];
       let bytes = 0;
@@ -38,7 +45,11 @@ export function httpRequest(
       response.on('error', reject).on('end', () => resolve({ status, headers, text: Buffer.concat(parts).toString() }));
     });
     const deadline = setTimeout(() => fail(`no answer within ${timeoutMs} ms`), timeoutMs);
-    request.on('error', reject).on('close', () => clearTimeout(deadline));
+    request.on('close', () => clearTimeout(deadline));
+    request.on('error', (error: NodeJS.ErrnoException) => {
+      const isStale = request.reusedSocket && !isAnswered && CLOSED_BY_PEER.includes(error.code ?? '');
+      reject(isStale ? new StaleConnection(error.message) : error);
+    });
     if (body) {
       const bodyBytes = body.reduce((sum, part) => sum + part.length, 0);
       request.setHeader('Content-Length', bodyBytes);

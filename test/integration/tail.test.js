@@ -198,6 +198,22 @@ describe('tail', { concurrency: 3 }, () => {
     tail.child.stdout.resume();
   });
 
+  test('replays a list of symbols that was asked for again after its kept connection broke', async (t) => {
+    const venue = await venueFor(t, { protocol: 'kraken', ...VENUES.kraken });
+    venue.trade('BTC/USD', [tradeOf(7)]);
+    // The refusal leaves a connection to keep, and the second attempt takes it.
+    venue.rateLimit({ nth: 1, forMs: 1 });
+    venue.breakAnswer('reset', { nth: 2 });
+    const file = join(scratchDirectory(t), 'recording.jsonl');
+    const tail = start(t, [...configFor(t, venue), 'BTC/USD', '--json', '--record', file]);
+    await printed(tail, 1);
+    await interrupt(tail);
+    assert.match(readFileSync(file, 'utf8'), /"http-failure".*"repeated":true/);
+    const replay = await tickwell(['tail', '--replay', file, '--json']);
+    assert.deepEqual([replay.status, replay.stdout], [0, tail.stdout]);
+    assert.doesNotMatch(replay.stderr, /Could not/);
+  });
+
   test('names an unknown symbol, a refusal and an unreachable venue', async (t) => {
     const venue = await venueFor(t, { protocol: 'synthetix', ...VENUES.synthetix });
     const failure = async (status, message, ...symbols) => {

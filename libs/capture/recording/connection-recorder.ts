@@ -1,6 +1,6 @@
 import type { WebSocket } from 'ws';
 import { describeError } from '../../runtime/errors.js';
-import type { HttpResponse } from '../../runtime/http.js';
+import { type HttpResponse, StaleConnection } from '../../runtime/http.js';
 import type { HttpCall, Request, Session } from '../../venues/contract.js';
 import type { EventName, FieldsOf } from './format.js';
 import type { Redactor } from './redactor.js';
@@ -88,7 +88,8 @@ export class ConnectionRecorder {
         body: body && redactor.payload(body, this.#login),
       });
       const response = await pending.catch((error: unknown) => {
-        this.write('http-failure', { id, reason: this.#describe(error) });
+        const repeated = error instanceof StaleConnection || undefined;
+        this.write('http-failure', { id, reason: this.#describe(error), repeated });
         throw error;
       });
       const [atMs, text] = [Date.now(), redactor.payload(response.text, this.#login)];

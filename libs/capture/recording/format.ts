@@ -40,7 +40,8 @@ export const EVENT_SCHEMAS = {
   /** The attempts of one call share an `id`. */
   'http-request': Type.Object({ id: count, name: text, method: text, url: text, headers, body: Type.Optional(text) }),
   'http-response': Type.Object({ id: count, status: count, headers, text }),
-  'http-failure': Type.Object({ id: count, reason: text }),
+  /** `repeated` is set if another attempt follows. */
+  'http-failure': Type.Object({ id: count, reason: text, repeated: Type.Optional(Type.Boolean()) }),
   closed: Type.Object({ reason: text }),
 };
 

@@ -97,6 +97,7 @@ export class ReplayedConnection implements Connection {
           event.status === 429 || isRateLimited?.(event) ? undefined : event,
         );
       case 'http-failure':
+        if (event.repeated) return;
         return this.#httpCalls.settle(event.id, () => {
           throw new Unavailable(event.reason);
         });
