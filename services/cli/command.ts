@@ -36,12 +36,15 @@ export function addReportingCommand(parent: Command, usage: string, description:
   return addCommand(parent, usage, description).option('--json', 'print JSON');
 }
 
-/** Declares the VenueOptions, which `findVenueOrProtocol` and the Recorder take. */
+/** Declares the addresses that `findVenueOrProtocol` takes. */
 export function addVenueCommand(parent: Command, usage: string, description: string): Command {
   return addReportingCommand(parent, usage, description)
     .addOption(option('--url <url>', "with a protocol: the venue's WebSocket address", url('ws')))
-    .addOption(option('--rest-url <url>', "with a protocol: the base address of the venue's HTTP calls", baseUrl))
-    .option('--record <file>', 'keep all traffic in a new file, without secrets or names');
+    .addOption(option('--rest-url <url>', "with a protocol: the base address of the venue's HTTP calls", baseUrl));
+}
+
+export function recordOption(): Option {
+  return new Option('--record <file>', 'keep all traffic in a new file, without secrets or names');
 }
 
 /**

@@ -416,6 +416,30 @@ describe('probe', { concurrency: 12 }, () => {
     assert.doesNotMatch(recording + stdout, /simulated-api/);
   });
 
+  test('the command watches the symbols that it is given, and its recording replays their pushes', async (t) => {
+    const { venue, close } = await tradingVenue('coinbase');
+    t.after(close);
+    const cwd = scratchDirectory(t);
+    const addresses = ['--url', venue.url, '--rest-url', venue.restUrl];
+    const run = new Tickwell(['probe', 'coinbase', 'eth-usd', ...addresses, '--json', '--record', 'p.jsonl'], { cwd });
+    t.after(() => run.kill());
+    await until(() => venue.subscribers('ETH-USD') === 1);
+    const pushedIds = () =>
+      [...readFileSync(join(cwd, 'p.jsonl'), 'utf8').matchAll(/"received".*?\\"trade_id\\":(\d+)/g)].map(
+        ([, id]) => id,
+      );
+    await until(() => pushedIds().length >= 3);
+    assert.equal(await run.stop(), 0);
+    assert.deepEqual(JSON.parse(run.stdout).symbols, ['ETH-USD']);
+    const replay = await tickwell(['tail', '--replay', 'p.jsonl', '--json'], { cwd });
+    assert.equal(replay.status, 0, replay.stderr);
+    const ticks = replay.stdout.trimEnd().split('\n').map(JSON.parse);
+    assert.deepEqual(
+      ticks.map(({ symbol, tradeId }) => [symbol, tradeId]),
+      pushedIds().map((id) => ['ETH-USD', id]),
+    );
+  });
+
   test('the command exits 1 if it cannot connect, and needs no configuration file', async (t) => {
     const { venue, close } = await tradingVenue('coinbase');
     t.after(close);

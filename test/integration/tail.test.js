@@ -119,6 +119,12 @@ describe('tail', { concurrency: 3 }, () => {
     );
   });
 
+  test('symbols needs no configuration either', async (t) => {
+    const venue = await venueFor(t, { protocol: 'kraken', ...VENUES.kraken });
+    const run = await tickwell(['symbols', 'kraken', ...addressesOf(venue), '--json'], { cwd: scratchDirectory(t) });
+    assert.deepEqual([run.status, JSON.parse(run.stdout).map(({ symbol }) => symbol)], [0, VENUES.kraken.symbols]);
+  });
+
   test('spreads all symbols over sockets, tries a refused login once, and replays snapshots', async (t) => {
     const { symbols } = VENUES.alphapoint;
     const venue = await venueFor(t, { protocol: 'alphapoint', ...VENUES.alphapoint, subscriptionsPerSocket: 1 });

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import * as format from '../../../libs/config/formats.js';
 import { MINUTE_MS } from '../../../libs/market/time.js';
-import { addVenueCommand, option, stopSignal, type VenueOptions } from '../command.js';
+import { addVenueCommand, option, recordOption, stopSignal, type VenueOptions } from '../command.js';
 import { print, printJson, Progress, sanitize } from '../terminal.js';
 
 const NOTES = `
@@ -12,15 +12,19 @@ const PLAIN_WIDTH = 120;
 export function addProbeCommand(program: Command): void {
   addVenueCommand(program, 'probe', "test Tickwell's assumptions against a venue")
     .argument('<venue>', 'its name in the configuration, or a protocol')
+    .argument('[symbols...]', 'with commas or spaces between (default: those configured, or else the major pairs)')
+    .addOption(recordOption())
     .addOption(option('--duration <time>', 'how long to watch the stream', format.timer).default(MINUTE_MS, '1m'))
     .addHelpText('after', NOTES)
-    .action(async (name: string, options: VenueOptions & { duration: number }) => {
+    .action(async (name: string, words: string[], options: VenueOptions & { duration: number }) => {
       const interrupted = stopSignal();
       const { Recorder } = await import('../../../libs/capture/recording/recorder.js');
       const { findVenueOrProtocol } = await import('../venue/find-venue.js');
+      const { parseSymbols } = await import('../venue/symbols.js');
       const { probe } = await import('../probe/probe.js');
       const { reportLines } = await import('../probe/report.js');
-      const venue = findVenueOrProtocol(name, options);
+      const found = findVenueOrProtocol(name, options);
+      const venue = { ...found, symbols: parseSymbols(words) ?? found.symbols };
       const recorder = options.record === undefined ? undefined : new Recorder(options.record, venue);
       const stop = recorder ? AbortSignal.any([interrupted, recorder.failed]) : interrupted;
       const progress = new Progress();

@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
-import { addReportingCommand, type CommonOptions } from '../command.js';
+import { addVenueCommand, type VenueOptions } from '../command.js';
 import { formatTable, printJson } from '../terminal.js';
 
 export function addSymbolsCommand(program: Command): void {
-  addReportingCommand(program, 'symbols', "list a venue's instruments")
-    .argument('<venue>', 'its name in the configuration')
-    .action(async (name: string, options: CommonOptions) => {
-      const { findVenue, readSettings } = await import('../settings.js');
+  addVenueCommand(program, 'symbols', "list a venue's instruments")
+    .argument('<venue>', 'its name in the configuration, or a protocol')
+    .action(async (name: string, options: VenueOptions) => {
+      const { findVenueOrProtocol } = await import('../venue/find-venue.js');
       const { isSelected } = await import('../../../libs/capture/subscriptions/selection.js');
       const { withSession } = await import('../../../libs/capture/transport/with-session.js');
-      const venue = findVenue(readSettings(options.config, { venues: true }), name);
+      const venue = findVenueOrProtocol(name, options);
       const instruments = (await withSession(venue, (session) => session.instruments()))
         .map((instrument) => {
           const { symbol, base, quote, status } = instrument;

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import * as format from '../../../libs/config/formats.js';
-import { addVenueCommand, option, stopSignal } from '../command.js';
+import { addVenueCommand, option, recordOption, stopSignal } from '../command.js';
 import type { TailOptions } from '../tail/tail.js';
 
 const NOTES = `
@@ -16,6 +16,7 @@ export function addTailCommand(program: Command): void {
   addVenueCommand(program, 'tail', "print a venue's trades as they come")
     .argument('[venue]', 'its name in the configuration, or a protocol; only --replay needs none')
     .argument('[symbols...]', 'with commas or spaces between (default: those configured, or else all)')
+    .addOption(recordOption())
     .addOption(option('--duration <time>', 'stop this long after subscribing, such as 30s', format.timer))
     .addOption(new Option('--replay <file>', 'decode a recording, with no connection').conflicts('record'))
     .addHelpText('after', NOTES)

@@ -18,8 +18,8 @@ import { type Instrument, type Item, Refused, Unanswered } from '../../../libs/v
 import { createAdapter } from '../../../libs/venues/registry.js';
 import { scrub } from '../secrets.js';
 import { plural } from '../terminal.js';
+import { describeUnlisted } from '../venue/symbols.js';
 import type { Output } from './output.js';
-import { describeUnlisted } from './symbols.js';
 import type { TradePrinter } from './trade-printer.js';
 
 export interface LiveOptions {

@@ -12,8 +12,8 @@ import { unlessAborted } from '../../../libs/runtime/wait.js';
 import type { Adapter } from '../../../libs/venues/contract.js';
 import { createAdapter } from '../../../libs/venues/registry.js';
 import { readSettings } from '../settings.js';
+import type { Symbols } from '../venue/symbols.js';
 import type { Output } from './output.js';
-import type { Symbols } from './symbols.js';
 import type { TradePrinter } from './trade-printer.js';
 
 export interface ReplayOptions {

@@ -3,10 +3,10 @@ import { UsageError, type VenueConfig } from '../../../libs/config/index.js';
 import { childController } from '../../../libs/runtime/abort.js';
 import type { VenueOptions } from '../command.js';
 import { findVenueOrProtocol } from '../venue/find-venue.js';
+import { parseSymbols, type Symbols } from '../venue/symbols.js';
 import { LiveTail } from './live.js';
 import { Output } from './output.js';
 import { Replay } from './replay.js';
-import { parseSymbols, type Symbols } from './symbols.js';
 import { TradePrinter } from './trade-printer.js';
 
 export interface TailOptions extends VenueOptions {

@@ -1,4 +1,4 @@
-// Resolves the VENUE of `tail` and `probe`, which can run without a configuration file.
+// Resolves the VENUE of `tail`, `probe` and `symbols`, which can run without a configuration file.
 import { resolveVenue, UsageError, type VenueConfig } from '../../../libs/config/index.js';
 import { nearest, printable } from '../../../libs/config/problems.js';
 import { URL_WITH_LOGIN } from '../../../libs/config/schema/setting.js';

@@ -123,6 +123,13 @@ test('a setting that the protocol lacks is not suggested', () => {
   assert.deepEqual([results, suggestedSettings], [{ ids: 'warning' }, {}]);
 });
 
+test('only a setting that changes requests is suspected of a failed one', () => {
+  const seen = noObservations();
+  seen.calls.push({ name: 'subscribe', requests: [], failure: { reason: 'no', kind: 'other' } });
+  const { findings } = judge(seen, { ...ASSUMED, ownSettings: ['restUrl', 'consecutiveIds'] });
+  assert.match(findings[0].detail, /may be the cause: restUrl\.$/);
+});
+
 test('one market does not prove that ids are consecutive', () => {
   assert.deepEqual(judged({}, {}, { consecutiveIds: false }).suggestedSettings, {});
 });

@@ -120,7 +120,9 @@ export function judgeRateLimit({ rateLimitAnswers }: Observations, assumed: Assu
   };
 }
 
-function checkOwn(settings: readonly string[]): string {
+function checkOwn(ownSettings: readonly string[]): string {
+  // This one changes no request.
+  const settings = ownSettings.filter((name) => name !== 'consecutiveIds');
   return settings.length > 0 ? `This protocol's own settings may be the cause: ${settings.join(', ')}.` : '';
 }
 

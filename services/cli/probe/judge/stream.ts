@@ -70,7 +70,7 @@ export function judgePushes(comparisons: readonly Comparison[], leadMs: number |
     return { result: 'failed', detail: `No new trade was pushed, although history shows ${missing} in that time.` };
   }
   if (pushes.length === 0) {
-    return { result: 'unknown', detail: 'No new trade was pushed. Watch for longer, or configure a busier symbol.' };
+    return { result: 'unknown', detail: 'No new trade was pushed. Watch for longer, or name a busier symbol.' };
   }
   const arrived = `${plural(pushes.length, 'new trade')} arrived.`;
   if (skipped > 0) {
