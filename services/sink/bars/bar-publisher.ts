@@ -2,8 +2,10 @@ import type { MinuteBar } from '../../../libs/market/bar.js';
 import type { Bar } from '../../../libs/market/records/trades.js';
 import { MINUTE_MS, SECOND_MS } from '../../../libs/market/time.js';
 import { QuestDbFailure } from '../../../libs/questdb/client/failures.js';
+import { untilApplied } from '../../../libs/questdb/client/wal.js';
 import type { Minute } from '../../../libs/questdb/queries/bars/minute-pages.js';
-import { minuteKey, readNewestBars } from '../../../libs/questdb/queries/bars/stored-bars.js';
+import { countTrades, minuteKey, readNewestBars } from '../../../libs/questdb/queries/bars/stored-bars.js';
+import { BARS, TICKS } from '../../../libs/questdb/schema/tables.js';
 import { ignore } from '../../../libs/runtime/errors.js';
 import { retryUntilSuccess } from '../../../libs/runtime/retry.js';
 import { Notifier } from '../../../libs/runtime/wait.js';
@@ -64,13 +66,13 @@ export class BarPublisher {
     while (!signal.aborted) {
       const nowMs = Date.now();
       const due: Bar[] = [];
+      const doubtful: MinuteBar[] = [];
       let nextMs = Infinity;
       for (const [key, open] of this.#open) {
         const closeAtMs = open.bar.startMs + CLOSE_AFTER_MS;
         if (nowMs >= closeAtMs) {
           this.#open.delete(key);
-          // Around a rebalance, another sink may have added ticks to this minute, so its final bar is rebuilt.
-          if (this.#rebalancedAtMs >= open.bar.startMs - MINUTE_MS) this.rebuild(open.bar);
+          if (this.#rebalancedAtMs >= open.bar.startMs - MINUTE_MS) doubtful.push(open.bar);
           else due.push({ ...open.bar, closed: true });
         } else if (!open.isPublished && nowMs >= open.publishedAtMs + SECOND_MS) {
           open.isPublished = true;
@@ -80,7 +82,8 @@ export class BarPublisher {
         nextMs = Math.min(nextMs, closeAtMs, open.isPublished ? Infinity : open.publishedAtMs + SECOND_MS);
       }
       this.#barsClosed.notify();
-      if (due.length > 0) await this.#send(due);
+      if (doubtful.length > 0) await this.#closeIfWhole(doubtful);
+      if (due.length + doubtful.length > 0) await this.#send(due);
       else await this.#changed.wait(signal, nextMs - nowMs);
     }
   }
@@ -89,6 +92,25 @@ export class BarPublisher {
   async finish(): Promise<void> {
     const waiting = [...this.#open.values()].filter(({ isPublished }) => !isPublished);
     await this.#send(waiting.map(({ bar }) => ({ ...bar, closed: false })));
+  }
+
+  /**
+   * Around a rebalance, another sink may have added ticks to a minute. Its bar is closed as it is only if it counts all
+   * the stored ticks, and is otherwise rebuilt. Counting is cheap, and unlike rebuilding it does not hold up new ticks.
+   */
+  async #closeIfWhole(bars: readonly MinuteBar[]): Promise<void> {
+    const { database, onQuestDbFailure } = this.context;
+    const whole = new Set<MinuteBar>();
+    try {
+      await untilApplied(database, [TICKS, BARS]);
+      for await (const { minute: bar, inBar, inTicks } of countTrades(database, bars)) {
+        if (bar.trades === inTicks && inBar === inTicks) whole.add(bar);
+      }
+    } catch (error) {
+      onQuestDbFailure(error);
+    }
+    for (const bar of bars) if (!whole.has(bar)) this.rebuild(bar);
+    await this.#send([...whole].map((bar) => ({ ...bar, closed: true })));
   }
 
   /** The previous owner of the partitions may have left its newest bars stale, unpublished or not yet closed. */
