@@ -21,8 +21,12 @@ for (const [seed, behaviour] of [
     assert.deepEqual((await playRun(seed, { protocol: 'alphapoint' })).violations, []));
 }
 
-test('seed 2122: a trailing history is waited for when the last push was stamped ahead of our clock', async () =>
-  assert.deepEqual((await playRun(2122)).violations, []));
+for (const [seed, behaviour] of [
+  [2122, 'a trailing history is waited for when the last push was stamped ahead of our clock'],
+  [4254, 'a short history that lacks the last id before a break does not fill it'],
+]) {
+  test(`seed ${seed}: ${behaviour}`, async () => assert.deepEqual((await playRun(seed)).violations, []));
+}
 
 test('a seed gives the same run every time', async () => {
   const [first, second] = [await playRun(3), await playRun(3)];

@@ -199,7 +199,12 @@ export class ContinuityByHistory {
     if (this.#trustsTime) return this.#isUncutFrom(read, mark.timeMs);
     if (this.#holdsAllSinceHistoryWasEmpty(read) && this.#spansWithoutLastPush(read).length === 0) return true;
     if (mark.anchors.length > 0) return false;
-    return read.holdsFirstTrade || read.startsBefore(mark.timeMs, read.atMs - (mark.emptyAtMs ?? sinceMs));
+    // An id of 1 is not the market's first trade if we know an earlier one, as the ids have then started again.
+    const knowsEarlierTrade = this.#spansWithoutLastPush(read).some(
+      ({ before }) => before && before.timeMs < read.oldestMs,
+    );
+    if (read.holdsFirstTrade && !knowsEarlierTrade) return true;
+    return read.startsBefore(mark.timeMs, read.atMs - (mark.emptyAtMs ?? sinceMs));
   }
 
   #holdsAllSinceHistoryWasEmpty(read: StreamRead): boolean {
@@ -211,8 +216,12 @@ export class ContinuityByHistory {
    * The spans whose last push before the break is missing from the read, which therefore cannot be the whole history.
    */
   #spansWithoutLastPush(read: StreamRead): TrackedGap[] {
-    const isAnchor = ({ key }: Position): boolean => this.state.mark.anchors.some((anchor) => anchor.key === key);
-    return this.spans.all.filter(({ before }) => before?.key && !isAnchor(before) && !read.holds(before));
+    const keptFromMs = this.context.clock.latestMs(read.atMs) - SHORTEST_KEPT_MS;
+    const hasExpired = ({ key, timeMs }: Position): boolean =>
+      timeMs < keptFromMs && this.state.mark.anchors.some((anchor) => anchor.key === key);
+    return this.spans.all.filter(
+      ({ before }) => before && (before.key ?? before.id) && !hasExpired(before) && !read.holds(before),
+    );
   }
 
   /**
