@@ -89,11 +89,20 @@ describe('the sink', { concurrency: true }, () => {
       status: 'a=b,c',
     };
     const more = { ...texts, receivedAtMs: startMs + 7, blockTrade: true, clientOrderId: '18446744073709551617' };
-    await pipeline.produce('ticks', [{ ...tickOf('v', 'FULL', trade(1, startMs)), ...more }]);
+    await pipeline.produce('ticks', [
+      { ...tickOf('v', 'FULL', trade(1, startMs)), ...more, venueTimeUs: startMs * 1000 },
+    ]);
     const row = { ts: startMs, venue: 'v', symbol: 'FULL', trade_id: '1', price: '100', quantity: '1', side: 'buy' };
     await eventually(async () =>
       assert.deepEqual(await pipeline.sql("SELECT * FROM {ticks} WHERE symbol = 'FULL'"), [
-        { ...row, ...texts, received_at: startMs + 7, block_trade: true, client_order_id: more.clientOrderId },
+        {
+          ...row,
+          ...texts,
+          received_at: startMs + 7,
+          block_trade: true,
+          client_order_id: more.clientOrderId,
+          venue_time: startMs,
+        },
       ]),
     );
   });

@@ -16,6 +16,7 @@ test('an empty file, or empty sections, give the defaults', () => {
         brokers: ['127.0.0.1:9092'],
         topicPrefix: 'tickwell.',
         partitions: 6,
+        compression: 'none',
         sessionTimeoutMs: 30_000,
         requestTimeoutMs: 30_000,
       },

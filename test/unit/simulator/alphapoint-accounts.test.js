@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { longFillHistory } from '../../../dist/services/simulator/index.js';
+import { ccxtFor } from './ccxt.js';
 import { ALPHAPOINT_KEY, connectAlphaPoint, fill, NOON, order, range, venueFor } from './clients.js';
-import { Ndax } from './ndax.js';
 
 const ACCOUNT = { AccountId: 7 };
 const tradeIds = (rows) => rows.map((row) => Number(row.TradeId));
@@ -43,7 +43,7 @@ test('a history row has 28 places, ticks that round to its time, an empty ask an
   const ticks = BigInt(first.TradeTime) - 621355968000000000n;
   assert.deepEqual([(ticks + 5000n) / 10000n, ticks / 10000n], [BigInt(NOON), BigInt(NOON - 1)]);
   assert.deepEqual([second.InsideAsk, second.IsBlockTrade], ['19070.000000000000000000000000', true]);
-  const read = new Ndax().parseTrade(first);
+  const read = (await ccxtFor(t, 'ndax', venue)).parseTrade(first);
   assert.deepEqual(
     [read.id, read.timestamp, read.side, read.cost, read.fee.cost],
     ['1', NOON, 'sell', 2345.52513, 1.172762565],
