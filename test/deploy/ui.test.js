@@ -440,8 +440,10 @@ describe('tickwell ui', () => {
       await tab.shows('#market-rows tr:first-child a', 'M999 wide');
       await page.fill('#search', 'm777');
       await tab.showsRows('#market-rows', (cells) => cells[2], ['778.2']);
-      const refreshes = tab.requests.filter((each) => each.includes('/api/markets')).length;
-      assert.ok(proxy.queries.length < 50 * refreshes, `${proxy.queries.length} queries in ${refreshes} refreshes`);
+      // The first load costs more than a refresh. A quick machine gets here after two, so the test waits for five.
+      const refreshes = () => tab.requests.filter((each) => each.includes('/api/markets')).length;
+      await until(() => refreshes() >= 5);
+      assert.ok(proxy.queries.length < 50 * refreshes(), `${proxy.queries.length} queries in ${refreshes()} refreshes`);
     });
   });
 });

@@ -55,7 +55,7 @@ describe('years of ticks', { skip: process.platform !== 'linux' && 'mappings are
   test('an hourly table gets a warning in good time, and compressAfter takes it to safety', async (t) => {
     const pipeline = pipelineFor(t, { questdb: { tickPartition: 'hour' } });
     const hours = 200;
-    // The real limit would take 1,640 hourly partitions to come near, so this host is said to have a lower one.
+    // The real limit would take 1,560 hourly partitions to come near, so this host is said to have a lower one.
     const warning = 'vm.max_map_count limit is too low [current=7000, recommended=1048576]';
     const answer = (path) => (path === '/warnings' ? [200, [{ tag: 'OUT OF MMAP AREAS', warning }]] : undefined);
     pipeline.settings.questdb.url = await startAnsweringProxy(t, questdb.url, answer);
@@ -65,7 +65,7 @@ describe('years of ticks', { skip: process.platform !== 'linux' && 'mappings are
       assert.equal(status, 0);
       return JSON.parse(stdout).checks.flatMap(({ warning, detail }) => (warning ? detail : []));
     };
-    assert.match((await warnings()).join(), /200 partitions.* 4000 of the 7000 .*compressAfter.*vm\.max_map_count/);
+    assert.match((await warnings()).join(), /200 partitions.* 4200 of the 7000 .*compressAfter.*vm\.max_map_count/);
 
     await pipeline.start('sink', { questdb: { compressAfter: '1h' } }).ready();
     const live = [trade(1, Date.now())];
