@@ -19,10 +19,10 @@ describe('years of ticks', { skip: process.platform !== 'linux' && 'mappings are
   after(() => questdb.close());
 
   const pipelineFor = (t, settings) => Pipeline.for(t, settings, { ...sharedServers(), questdbUrl: questdb.url });
-  const mappingsOf = ({ prefix }) =>
-    readFileSync(`/proc/${questdb.pid}/maps`, 'utf8')
-      .split('\n')
-      .filter((line) => line.includes(`/${prefix}_ticks~`)).length;
+  /** The file of each mapping of `ticks`. */
+  const mappedFilesOf = ({ prefix }) =>
+    readFileSync(`/proc/${questdb.pid}/maps`, 'utf8').match(new RegExp(`/${prefix}_ticks~.*`, 'g'));
+  const mappingsOf = (pipeline) => mappedFilesOf(pipeline).length;
   const nativePartitions = async (pipeline) =>
     (await pipeline.sql("SELECT count() n FROM table_partitions('{ticks}') WHERE NOT isParquet"))[0].n;
 
@@ -77,7 +77,9 @@ describe('years of ticks', { skip: process.platform !== 'linux' && 'mappings are
       assert.ok(count <= 2, `${count} partitions are not compressed`);
     });
     assert.equal(await volumeOf(pipeline), String(2 * hours));
-    assert.ok(mappingsOf(pipeline) < 2 * hours, `${mappingsOf(pipeline)} mappings`);
+    // How many readers QuestDB has pooled depends on timing. Each maps files again, and an idle one keeps deleted files.
+    const files = new Set(mappedFilesOf(pipeline).filter((file) => !file.endsWith('(deleted)')));
+    assert.ok(files.size < 2 * hours, `${files.size} files are mapped`);
     assert.deepEqual(await warnings(), []);
   });
 
