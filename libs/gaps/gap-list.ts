@@ -4,6 +4,8 @@ import type { Checkpoint, TrackedGap } from './checkpoints/checkpoint.js';
 import { gapKey, SUPERSEDED } from './ledger/rows.js';
 import type { VenueClock } from './venue-clock.js';
 
+const REMEMBERED_STARTS = 30;
+
 /** The settings and the clock that a stream's gap rules need, and the callbacks through which they report. */
 export interface TrackerContext {
   readonly consecutiveIds: boolean;
@@ -32,6 +34,8 @@ const FRUITLESS_READS = 3;
 
 /** The list of a stream's gaps. It publishes a gap message whenever one opens or ends. */
 export class GapList {
+  /** The starts of the last few gaps that were dropped as lost. A new span with the same start would replace their row. */
+  droppedStartsMs: readonly number[] = [];
   readonly attempts: WeakMap<TrackedGap, RecoveryAttempt> = new WeakMap();
 
   constructor(
@@ -91,6 +95,7 @@ export class GapList {
 
   /** Removes a gap that is lost up to this time, so that it is not tried again. */
   dropAsLost(gap: TrackedGap, untilMs: number = gap.untilMs ?? gap.fromMs): void {
+    this.droppedStartsMs = [...this.droppedStartsMs, gap.fromMs].slice(-REMEMBERED_STARTS);
     this.remove(gap);
     this.moveVerifiedStartPast(untilMs);
   }

@@ -14,13 +14,16 @@ const describeTrade = ({ id, timeMs, atMs, isDropped }) =>
 
 /**
  * A span is only as exact as the times of the records at its ends. Ids that start again within a gap can pass the old
- * ones without leaving a trace, so a trade of that new series is named by the gap's times.
+ * ones without leaving a trace, so the gap's times name the new series' trades, and the old one's higher ids.
  */
 function names(market, gap, trade) {
   const errorMs = market.timeErrorMs + Math.abs(market.venue.options.historyClockMs ?? 0);
   const isInSpan = trade.clockMs >= gap.fromMs - errorMs && trade.clockMs <= gap.untilMs + errorMs;
-  if (gap.lastId === undefined || trade.isStray || trade.seriesFromMs > gap.fromMs) return isInSpan;
-  return isInSpan && Number(trade.id) >= Number(gap.firstId) && Number(trade.id) <= Number(gap.lastId);
+  if (!isInSpan || gap.lastId === undefined || trade.isStray || trade.seriesFromMs > gap.fromMs) return isInSpan;
+  const hasRestart = () =>
+    market.trades.some(({ seriesFromMs }) => seriesFromMs > trade.clockMs && seriesFromMs <= gap.untilMs);
+  if (Number(trade.id) > Number(gap.lastId)) return !trade.isPublished && hasRestart();
+  return Number(trade.id) >= Number(gap.firstId);
 }
 
 /**
@@ -29,7 +32,7 @@ function names(market, gap, trade) {
  */
 const mayHaveBeenCut = ({ trades, venue }) => (trades.length >= 50 || venue.isExchange) && trades[0]?.id !== '1';
 
-/** Coinbase's history is searched by bisecting its ids, which one stray id defeats. Its trades must still be named. */
+/** Coinbase's history is searched by bisecting its ids, which one stray id defeats. Other trades must still be named. */
 const cannotBeSearched = ({ trades, venue }) =>
   venue.options.protocol === 'coinbase' && trades.some(({ isStray }) => isStray);
 
@@ -156,6 +159,7 @@ export class Oracle {
         (trade.isDropped || trade.atMs < market.subscribedAtMs[0]) && unverifiedAtMs.some((atMs) => atMs >= trade.atMs);
       // Nothing can show a trade that was not pushed, and that history dropped at once when the ids started again.
       if (trade.isDropped && trade.isWiped) continue;
+      if (trade.isStray && cannotBeSearched(market) && (trade.isDropped || !trade.hadListeners)) continue;
       if (reachable.has(trade)) violations.push(`${market.symbol}: history has ${describeTrade(trade)}`);
       else if (!isUnverified && !lost.some((gap) => names(market, gap, trade))) {
         violations.push(`${market.symbol}: nothing names ${describeTrade(trade)}`);

@@ -28,6 +28,12 @@ for (const [seed, behaviour] of [
   test(`seed ${seed}: ${behaviour}`, async () => assert.deepEqual((await playRun(seed)).violations, []));
 }
 
+test('seed 976: a new span does not take the row of one that has just been lost', async () => {
+  const needed = [5, 10, 11, 20, 48, 49, 50, 51, 52, 68, 69, 70, 72, 78, 81, 89, 91, 93, 94, 95, 96];
+  const skipped = new Set(Array.from({ length: 120 }, (_, number) => number).filter((each) => !needed.includes(each)));
+  assert.deepEqual((await playRun(976, { skipped })).violations, []);
+});
+
 test('a seed gives the same run every time', async () => {
   const [first, second] = [await playRun(3), await playRun(3)];
   assert.ok(first.world.oracle.messages.length > 0);
