@@ -26,6 +26,8 @@ export interface CallsById {
 
 /** Most reads only check that a quiet market's last trade has been pushed, and this one small page settles that. */
 const NEWEST_ROWS = 50;
+/** The most rows that these venues give at once. */
+const PAGE_ROWS = 1000;
 /** A read by time starts this many trades early, which shows that history reaches back that far. */
 const OVERLAP_ROWS = 10n;
 
@@ -35,26 +37,40 @@ const OVERLAP_ROWS = 10n;
  */
 export async function* readTradeLog(log: TradeLog, { span, ids }: HistoryQuery): AsyncGenerator<HistoryPage> {
   const newest = await log.newest(NEWEST_ROWS);
-  const newestKeys = new Set(newest.map(keyOf));
   const newestId = idsOf(newest).at(-1);
   const ranges: readonly (LogStart & Partial<IdRange>)[] = ids ?? [{ fromMs: span.fromMs }];
   for (const range of ranges) {
     if (newestId === undefined || reachesBack(newest, range)) continue;
     const lastId = range.lastId !== undefined && BigInt(range.lastId) < newestId ? BigInt(range.lastId) : newestId;
-    let isComplete = false;
+    let [isComplete, reachedMs] = [false, range.fromMs];
     for await (const page of log.pagesFrom(range, lastId)) {
       yield page;
       const { items } = page;
       if ((plausibleTimes(items).at(-SEVERAL_ROWS) ?? 0) > span.untilMs) return;
       const holdsLastId = range.lastId !== undefined && idsOf(items.slice(-1)).some((id) => id >= lastId);
-      isComplete = holdsLastId || items.some((item) => newestKeys.has(keyOf(item)));
-      if (isComplete) break;
+      isComplete = holdsLastId || shareTrade(items, newest);
+      if (isComplete || isAfter(items, newest)) break;
+      reachedMs = plausibleTimes(items).at(-1) ?? reachedMs;
     }
     // An older range may end in ids that history lacks. Only the newest trades are known to be there.
-    if (!isComplete && lastId === newestId)
-      throw new Unavailable("the venue's history broke off before its newest trades");
+    if (isComplete || lastId !== newestId) continue;
+    yield* pagesIfOutrun(log, newest, reachedMs);
+    return;
   }
   yield { items: newest };
+}
+
+/**
+ * Ends a read whose pages have not led to the trades that were the `newest`. A short history can drop those during the
+ * read, and what lay between is then unreadable. If history still has them, the pages were at fault.
+ */
+async function* pagesIfOutrun(log: TradeLog, newest: Item[], reachedMs: number): AsyncGenerator<HistoryPage> {
+  const items = await log.newest(PAGE_ROWS);
+  if (items.length === 0 || shareTrade(items, newest)) {
+    throw new Unavailable("the venue's history broke off before its newest trades");
+  }
+  yield { items: newest };
+  yield { items, unreadable: { fromMs: reachedMs, untilMs: Math.max(reachedMs, plausibleTimes(items)[0] ?? 0) } };
 }
 
 /** Implements `pagesFrom` for a venue whose history is asked for by trade id. */
@@ -107,7 +123,16 @@ export function idsOf(items: readonly Item[]): bigint[] {
   return items.flatMap(({ id }) => (isNumericId(id) ? BigInt(id) : [])).sort(compareBigInts);
 }
 
-/** An id alone would not do, as a venue can start its ids again. */
-function keyOf({ id, timeMs }: Item): string {
-  return `${id}/${timeMs}`;
+/** Whether several of the rows come after all the others, both by id and by time. */
+function isAfter(items: readonly Item[], others: readonly Item[]): boolean {
+  const [lastId = 0n, lastMs = Infinity] = [idsOf(others).at(-1), plausibleTimes(others).at(-1)];
+  const later = items.filter(({ timeMs = -Infinity }) => timeMs > lastMs);
+  return idsOf(later).filter((id) => id > lastId).length >= SEVERAL_ROWS;
+}
+
+/** An id alone would not show that, as a venue can start its ids again. */
+function shareTrade(items: readonly Item[], others: readonly Item[]): boolean {
+  const keyOf = ({ id, timeMs }: Item): string => `${id}/${timeMs}`;
+  const keys = new Set(others.map(keyOf));
+  return items.some((item) => keys.has(keyOf(item)));
 }

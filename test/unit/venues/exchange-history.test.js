@@ -34,10 +34,14 @@ const MODELS = {
   },
 };
 
-/** Resolves to the distinct ids that were read, lowest first. `habits.before` can replace the answer to a request. */
+/**
+ * Resolves to the distinct ids that were read, lowest first. `ids` are those in history, or a function that gives them
+ * for a request's number. `habits.before` can replace the answer to a request.
+ */
 async function read(protocol, ids, query, habits = {}) {
+  const held = () => (Array.isArray(ids) ? ids : ids(connection.sent.length));
   const respond = (request) => [
-    habits.before?.(connection.sent.length) ?? JSON.stringify(MODELS[protocol](request, ids, habits)),
+    habits.before?.(connection.sent.length, request) ?? JSON.stringify(MODELS[protocol](request, held(), habits)),
   ];
   const { session, connection } = openSession({ protocol, restUrl: 'http://127.0.0.1:1' }, respond);
   const { items, unreadable } = await readAll(session.feeds.ticks.history('BTC', { expectedRows: 1, ...query }));
@@ -72,7 +76,31 @@ for (const protocol of Object.keys(MODELS)) {
         assert.deepEqual(within(100, 3300), range(1200, 3300));
         assert.deepEqual(unreadable, [{ fromMs: msOf(100), untilMs: msOf(1200) }]);
       });
+
+      test(`${name} unreadable where a short history drops them during the read`, async () => {
+        for (const step of [10, 60, 500]) {
+          const held = (request) => range(3001 + request * step, 3050 + request * step);
+          const query = queryOf(2800, 1e6);
+          query.span.untilMs = msOf(1e6);
+          const { within, unreadable, requests } = await read(protocol, held, query);
+          assert.deepEqual(within(held(1)[0], held(1).at(-1)), held(1));
+          const found = within(2800, Infinity);
+          const isNamed = (id) => unreadable.some(({ fromMs, untilMs }) => fromMs <= msOf(id) && msOf(id) <= untilMs);
+          const unnamed = range(2800, found.at(-1)).filter((id) => !found.includes(id) && !isNamed(id));
+          assert.deepEqual(unnamed, [], `${step} trades a request`);
+          assert.ok(requests <= 40, `${requests} requests`);
+        }
+      });
     }
+
+    test('empty pages fail the read if history still has the trades, although the market moves on', async () => {
+      const empty = protocol === 'kraken' ? '{"error":[],"result":{"XXBTZUSD":[]}}' : '[]';
+      const asksForNewest = ({ path, query }) =>
+        !path.endsWith('aggTrades') && (query.fromId ?? query.after ?? query.since) === undefined;
+      const before = (_, request) => (asksForNewest(request) ? undefined : empty);
+      const held = (request) => range(1, 3000 + 20 * request);
+      await assert.rejects(read(protocol, held, byId(700, 3300), { before }), /broke off/);
+    });
 
     test('ids that history lacks do not end a read', async () => {
       const ids = ALL.filter((id) => id < 200 || id > 1400);
