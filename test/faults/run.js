@@ -10,16 +10,18 @@ import { PROTOCOLS } from './support/rig.js';
 
 const SCENARIO_TIMEOUT_MS = 900_000;
 
-const { only, protocols, seed, faults, changes, trades, rate, longest, patience } = new Command(
+const { only, protocols, seed, faults, overlap, changes, trades, rate, minutes, longest, patience } = new Command(
   'npm run test:faults --',
 )
   .addOption(new Option('--only <part>', 'one part alone').choices(['run', 'scenarios']))
   .addOption(new Option('--protocols <names...>', 'the venues of the run (default: all)').choices(PROTOCOLS))
   .option('--seed <number>', 'chooses the faults and the trades (default: at random)', wholeNumber)
   .option('--faults <count>', 'the least number of faults', wholeNumber, 100)
+  .option('--overlap <count>', 'the most faults at a time', wholeNumber, 15)
   .option('--changes <count>', 'the most rounds that change topics or tables (default: every kind once)', wholeNumber)
   .option('--trades <count>', 'the least number of trades', wholeNumber, 5_000_000)
   .option('--rate <count>', 'trades a second', wholeNumber, 4000)
+  .option('--minutes <count>', 'begin no round after this time, even if faults or trades are short', wholeNumber)
   .option('--longest <seconds>', 'the longest that a fault lasts', wholeNumber, 12)
   .option('--patience <seconds>', 'how long the tables may take to come right afterwards', wholeNumber, 300)
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
@@ -31,9 +33,11 @@ async function faultRunPasses() {
     seed: seed ?? randomInt(1, 1e9),
     protocols,
     faults,
+    overlap,
     changes,
     trades,
     tradesPerSecond: rate,
+    mostMs: minutes && minutes * 60_000,
     longestFaultMs: longest * 1000,
     patienceMs: patience * 1000,
     onProgress: console.log,

@@ -9,6 +9,7 @@ test('a short fault run loses nothing in silence, invents nothing, and leaves ev
     // The three spot exchanges would lengthen `npm test`, so only the long run has them.
     protocols: ['alphapoint', 'fi', 'synthetix'],
     faults: 16,
+    overlap: 3,
     changes: 1,
     trades: 10_000,
     tradesPerSecond: 500,

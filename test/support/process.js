@@ -74,13 +74,21 @@ export class Tickwell {
   }
 
   /** The sum of the series with that name, after `tickwell_`, and those labels. It must exist. */
-  async metric(name, labels = {}) {
-    const wanted = Object.entries(labels).map(([label, value]) => `${label}="${value}"`);
-    const lines = (await this.get('/metrics')).text
-      .split('\n')
-      .filter((line) => line.split(/[{ ]/)[0] === `tickwell_${name}` && wanted.every((label) => line.includes(label)));
-    if (lines.length === 0) throw new Error(`There is no series tickwell_${name}{${wanted}}`);
-    return lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1).replace('Inf', 'Infinity')), 0);
+  async metric(name, labels) {
+    return (await this.metrics())(name, labels);
+  }
+
+  /** Reads the metrics once, and gives a function that answers as `metric` does. */
+  async metrics() {
+    const all = (await this.get('/metrics')).text.split('\n');
+    return (name, labels = {}) => {
+      const wanted = Object.entries(labels).map(([label, value]) => `${label}="${value}"`);
+      const lines = all.filter(
+        (line) => line.split(/[{ ]/)[0] === `tickwell_${name}` && wanted.every((label) => line.includes(label)),
+      );
+      if (lines.length === 0) throw new Error(`There is no series tickwell_${name}{${wanted}}`);
+      return lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1).replace('Inf', 'Infinity')), 0);
+    };
   }
 
   stop() {

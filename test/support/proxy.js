@@ -62,9 +62,13 @@ class Flow {
 export async function startProxy(targetPort) {
   const faults = { ...HEALTHY };
   const links = new Set();
+  let hits = 0;
 
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
-    if (faults.refusing) return void client.resetAndDestroy();
+    if (faults.refusing) {
+      hits++;
+      return void client.resetAndDestroy();
+    }
     const upstream = connect({ host: LOOPBACK, port: targetPort, allowHalfOpen: true, noDelay: true });
     const link = {
       sockets: [client, upstream],
@@ -73,6 +77,9 @@ export async function startProxy(targetPort) {
     };
     links.add(link);
     for (const socket of link.sockets) {
+      socket.on('data', () => {
+        if (faults.stalled || faults.delayMs > 0 || (faults.droppingAnswers && socket === upstream)) hits++;
+      });
       socket.on('close', () => client.closed && upstream.closed && links.delete(link));
     }
   });
@@ -80,11 +87,18 @@ export async function startProxy(targetPort) {
   const { port } = server.address();
 
   const drop = (link) => link.sockets.forEach((socket) => socket.destroy());
-  const cut = () => links.forEach(drop);
+  const cut = () => {
+    hits += links.size;
+    links.forEach(drop);
+  };
 
   return {
     port,
     address: `${LOOPBACK}:${port}`,
+    /** How many connections and chunks of data its faults have met. */
+    get hits() {
+      return hits;
+    },
     /** Drops the open connections. New ones work. */
     cut,
     /** Drops the open connections and resets new ones. The port stays bound, so that nothing else can take it. */

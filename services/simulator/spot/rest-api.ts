@@ -63,6 +63,7 @@ type Fault = { readonly limit: Limit } | { readonly breakage: Breakage };
 export class RestApi {
   rateLimitAnswers = 0;
   requestsWhileLimited = 0;
+  brokenAnswers = 0;
   private served = 0;
   private limit = { untilMs: 0, isBan: false, ignored: 0 };
   private readonly plans: { readonly turn: Turn; readonly fault: Fault; seen: number }[] = [];
@@ -104,8 +105,10 @@ export class RestApi {
     if (fault && 'limit' in fault) this.refuse(response, nowMs, fault.limit);
     else if (excessMs !== undefined && this.exchange.options.enforceRateLimits !== false) {
       this.refuse(response, nowMs, { forMs: excessMs });
-    } else if (fault) BROKEN_ANSWERS[fault.breakage](response, textOf(this.answer(call)));
-    else this.send(response, this.answer(call));
+    } else if (fault) {
+      this.brokenAnswers++;
+      BROKEN_ANSWERS[fault.breakage](response, textOf(this.answer(call)));
+    } else this.send(response, this.answer(call));
   }
 
   private faultFor({ name }: Call): Fault | undefined {

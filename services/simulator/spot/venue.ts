@@ -42,6 +42,10 @@ export class SpotVenue extends SimulatedVenue {
     return this.rest.requestsWhileLimited;
   }
 
+  get brokenAnswers(): number {
+    return this.rest.brokenAnswers;
+  }
+
   /** Serves trades that are computed on demand. The symbol must not have traded yet, and later trades must be newer. */
   setTradeHistory(symbol: string, history: List<Trade>): void {
     this.spot.instrument(symbol).setComputedTrades(history);

@@ -19,7 +19,7 @@ export class Changes {
   destroyed = [];
   #plan;
 
-  /** `announce(kind, what)` counts a fault, and gives the function that tells of its end. */
+  /** `announce(kind, what)` tells of a fault, and gives the function that tells of its end. */
   constructor(rig, count, announce) {
     Object.assign(this, { rig, announce });
     // In three turns each table meets each kind of change.

@@ -1,36 +1,41 @@
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../../support/wait.js';
+import { saveLedger, saveLogs } from './evidence.js';
 import { Faults } from './faults.js';
 import { countTrades } from './load.js';
+import { Monitor } from './monitor.js';
 import { judgeMarket, judgeStrays } from './oracle.js';
 import { Random } from './random.js';
 import { Rig } from './rig.js';
 import { untilCheckpointed, untilMetric } from './scenario.js';
 
 const START_TIMEOUT_MS = 120_000;
-/** A subscriber's counters die with it, so they are read often. */
-const SAMPLE_EVERY_MS = 1000;
 const FRESH_TRADES = 20;
 const LATE_BY_MS = 600_000;
+/** The quiet markets must lose nothing, and their histories last for only five to ten minutes of the load. */
+const LONGEST_BACKLOG_SECONDS = 90;
 
 /**
- * Loads a rig and upsets it until `faults`, `changes` and `trades` are reached, lets it settle for up to `patienceMs`, and
- * judges the tables. Gives the `violations`, each market's `figures`, and a `report` of it all for people.
+ * Loads a rig and upsets it until `faults`, `changes` and `trades` are reached or `mostMs` is up, lets it settle for up to
+ * `patienceMs`, and judges the tables. Gives the `violations`, each market's `figures`, and a `report` of it all for people.
  */
 export async function runFaults(options) {
-  const { seed, faults, changes, trades, tradesPerSecond, longestFaultMs, patienceMs, onProgress } = options;
+  const { seed, faults, overlap, changes, trades, tradesPerSecond, longestFaultMs, patienceMs, onProgress } = options;
   const startedAtMs = Date.now();
-  const say = (words) => onProgress(`${new Date().toISOString().slice(11, 23)} ${words}`);
+  const progress = [];
+  const say = (words) => {
+    progress.push(`${new Date().toISOString().slice(11, 23)} ${words}`);
+    onProgress(progress.at(-1));
+  };
   const rig = new Rig();
   const random = new Random(seed);
-  const dealer = new Faults(rig, random, { longestMs: longestFaultMs, changes, say });
-  const peakBytes = { subscribe: 0, sink: 0 };
-  const unverifiedVenues = new Set();
-  const sampler = setInterval(() => {
-    sampleMemory(rig, peakBytes);
-    sampleUnverified(rig, unverifiedVenues);
-  }, SAMPLE_EVERY_MS);
+  const dealer = new Faults(rig, random, { longestMs: longestFaultMs, overlap, changes, say });
+  const monitor = new Monitor(rig);
+  const onInterruption = () => say(`interrupted: the logs are in ${saveLogs(rig, progress)}`);
+  process.on('exit', onInterruption);
   try {
     say(`seed ${seed}: at least ${faults} faults and ${trades} trades, at ${tradesPerSecond} trades a second`);
     await rig.start({ seed, tradesPerSecond, protocols: options.protocols });
@@ -40,15 +45,18 @@ export async function runFaults(options) {
     rig.startLoad();
     const orComplain = (stage, work) => work.catch((error) => rig.complain(`${stage}: ${error.message}`));
 
+    const hasTime = () => Date.now() - startedAtMs < (options.mostMs ?? Infinity);
     const hasMoreToDeal = () => dealer.total < faults || !dealer.changes.isDone;
     const upset = async () => {
       do {
         await sleep(random.between(500, 1500));
         // The changes do not wait for their share of the trades, which would only lengthen their replays.
         const share = dealer.changes.isDone ? Math.min(1, dealer.total / faults) : 0;
-        while (countTrades(rig.markets) < trades * share) await sleep(100);
-        if (hasMoreToDeal()) await dealer.round();
-      } while (rig.complaints.length === 0 && (hasMoreToDeal() || countTrades(rig.markets) < trades));
+        while (hasTime() && countTrades(rig.markets) < trades * share) await sleep(100);
+        say(`so far ${dealer.total} faults and ${countTrades(rig.markets)} trades: ${monitor.describe()}`);
+        await restIfBehind(rig, monitor, tradesPerSecond * rig.subscribers.length * LONGEST_BACKLOG_SECONDS, say);
+        if (hasTime() && hasMoreToDeal()) await dealer.round();
+      } while (rig.complaints.length === 0 && hasTime() && (hasMoreToDeal() || countTrades(rig.markets) < trades));
     };
     await orComplain('the run broke off', upset());
     rig.stopLoad();
@@ -56,12 +64,15 @@ export async function runFaults(options) {
     const deadlineMs = Date.now() + patienceMs;
     await orComplain('it did not recover', tradeAgain(rig, patienceMs));
     say('judging');
-    const { violations, figures } = await judge(rig, unverifiedVenues, dealer.changes.destroyed, deadlineMs);
+    const { violations, figures } = await judge(rig, monitor.unverifiedVenues, dealer.changes.destroyed, deadlineMs);
     violations.unshift(...rig.complaints);
 
+    const dir = violations.length > 0 && saveLogs(rig, progress);
+    const { peakBytes } = monitor;
     const report = [
       `Seed ${seed}: ${dealer.total} faults and ${countTrades(rig.markets)} trades in ${Math.round((Date.now() - startedAtMs) / 1000)} s`,
       `Faults: ${[...dealer.counts].map(([kind, count]) => `${count} ${kind.replace(/ (of|on)$/, '')}`).join(', ')}`,
+      `Not counted: ${dealer.dealt - dealer.total} faults that met no traffic`,
       ...[...rig.timings].map(
         ([venue, { clockOffsetMs, historyLagMs }]) =>
           `${venue}: its clock leads by ${clockOffsetMs} ms, and its history trails by ${historyLagMs} ms`,
@@ -69,16 +80,33 @@ export async function runFaults(options) {
       ...tabulate(figures),
       `Peak memory: subscriber ${megabytes(peakBytes.subscribe)}, sink ${megabytes(peakBytes.sink)}, ` +
         `venues and oracle ${megabytes(process.resourceUsage().maxRSS * 1024)}`,
-      violations.length === 0 ? 'No violations' : `VIOLATIONS (the services' logs are in ${rig.saveLogs()})`,
+      dir ? `VIOLATIONS (this report, the logs and the ledger are in ${dir})` : 'No violations',
       ...violations.map((words) => `- ${words}`),
     ].join('\n');
+    if (dir) {
+      writeFileSync(join(dir, 'report.txt'), `${report}\n`);
+      await saveLedger(rig, dir);
+    }
     return { violations, figures, report };
   } catch (error) {
-    throw new Error(`${error.message}\nThe services' logs are in ${rig.saveLogs()}`, { cause: error });
+    const words = [error.message, ...rig.complaints, `The logs are in ${saveLogs(rig, progress)}`];
+    throw new Error(words.join('\n'), { cause: error });
   } finally {
-    clearInterval(sampler);
+    process.off('exit', onInterruption);
+    monitor.stop();
     await rig.close();
   }
+}
+
+/** A machine that cannot keep up with the rate between the faults gets a rest. The next round still meets a backlog. */
+async function restIfBehind(rig, monitor, mostMessages, say) {
+  if (monitor.backlog <= mostMessages) return;
+  say('the load rests until the backlog has shrunk');
+  rig.stopLoad();
+  await eventually(() => assert.ok(monitor.backlog <= mostMessages / 2, `${monitor.backlog} messages are waiting`), {
+    timeoutMs: START_TIMEOUT_MS,
+  });
+  rig.startLoad();
 }
 
 async function untilFlowing({ workers, subscribers, pipeline }, timeoutMs) {
@@ -110,13 +138,21 @@ async function tradeAgain(rig, timeoutMs) {
 
 /** Audits and gap reviews take their time, so a market is judged again until it passes or the time is up. */
 async function judge({ pipeline, markets }, unverifiedVenues, destroyed, deadlineMs) {
-  const verdicts = new Map();
+  // An open gap fails its market, and is far cheaper to look for than a wrong tick.
+  const hasOpenGaps = async () => (await pipeline.sql("SELECT ts FROM {gaps} WHERE status = 'open'")).length > 0;
+  while (Date.now() < deadlineMs && (await hasOpenGaps())) await sleep(1000);
+  const verdicts = new Map(markets.map((market) => [market, undefined]));
   for (let doubtful = markets; doubtful.length > 0; await sleep(doubtful.length > 0 ? 1000 : 0)) {
     const isLastLook = Date.now() > deadlineMs;
-    for (const market of doubtful) {
-      const hasUnverifiedStretches = unverifiedVenues.has(market.venue.protocol);
-      verdicts.set(market, await judgeMarket(pipeline, market, { hasUnverifiedStretches }));
-    }
+    const queue = doubtful.values();
+    const judgeQueue = async () => {
+      for (const market of queue) {
+        const hasUnverifiedStretches = unverifiedVenues.has(market.venue.protocol);
+        verdicts.set(market, await judgeMarket(pipeline, market, { hasUnverifiedStretches }));
+      }
+    };
+    // QuestDB answers for one market while the oracle checks another.
+    await Promise.all([judgeQueue(), judgeQueue()]);
     doubtful = isLastLook ? [] : doubtful.filter((market) => verdicts.get(market).violations.length > 0);
   }
   return {
@@ -126,28 +162,6 @@ async function judge({ pipeline, markets }, unverifiedVenues, destroyed, deadlin
     ],
     figures: Object.fromEntries([...verdicts].map(([{ name }, { figures }]) => [name, figures])),
   };
-}
-
-function sampleMemory({ workers }, peakBytes) {
-  for (const { run, command } of workers.filter((worker) => worker.run?.address)) {
-    run.metric('process_resident_memory_bytes').then(
-      (bytes) => (peakBytes[command] = Math.max(peakBytes[command], bytes)),
-      () => {}, // It is dead or frozen.
-    );
-  }
-}
-
-/** Adds the venues at which a subscriber has counted a stretch that it could not verify. */
-function sampleUnverified({ subscribers, markets }, venues) {
-  const names = new Set(markets.filter((market) => !market.hasConsecutiveIds).map(({ venue }) => venue.protocol));
-  for (const { run } of subscribers.filter((worker) => worker.run?.address)) {
-    for (const venue of [...names].filter((name) => !venues.has(name))) {
-      run.metric('venue_unverified_stretches_total', { venue }).then(
-        (count) => count > 0 && venues.add(venue),
-        () => {}, // It is dead or frozen.
-      );
-    }
-  }
 }
 
 const megabytes = (bytes) => `${Math.round(bytes / 1e6)} MB`;

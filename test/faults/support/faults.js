@@ -11,33 +11,46 @@ const QUESTDB_LINKS = SINKS.map((sink) => `link from ${sink} to questdb`);
 const venueLinks = (venue) => SUBSCRIBERS.map((subscriber) => `link from ${subscriber} to ${venue}`);
 const BREAKAGES = ['cut', 'truncated', 'html', 'reset', 'empty', 'bad-gateway', 'stalled'];
 
-/** How each kind of fault begins and ends. */
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+const ofProcess = (begin, end = (part) => part.restart()) => ({ begin, end });
+const ofLink = (begin) => ({ begin, end: (proxy) => proxy.heal(), hits: (proxy) => proxy.hits });
+/** These befall the venue's next HTTP requests, whenever those come, and end by themselves. */
+const ofAnswers = (plan, counter) => ({
+  begin: ([{ venue }]) => plan(venue),
+  end() {},
+  hits: ([{ venue }]) => venue[counter],
+});
+
+/** How each kind of fault begins and ends. If it can pass unnoticed, `hits` counts the traffic that it has met. */
 const KINDS = {
-  kill: [(part) => part.kill(), (part) => part.restart()],
-  'kill and empty the disk of': [(part) => part.kill().then(() => part.emptyDisk()), (part) => part.restart()],
-  restart: [(part) => part.stop(), (part) => part.restart()],
-  freeze: [(part) => part.freeze(), (part) => part.thaw()],
-  cut: [(proxy) => proxy.refuse(), (proxy) => proxy.heal()],
-  stall: [(proxy) => proxy.stall(), (proxy) => proxy.heal()],
-  delay: [(proxy) => proxy.delay(400), (proxy) => proxy.heal()],
-  'drop the answers on': [(proxy) => proxy.dropAnswers(), (proxy) => proxy.heal()],
-  'pause the pushes of': [
-    (markets) => markets.forEach((market) => market.pausePushes()),
-    (markets) => markets.forEach((market) => market.resumePushes()),
-  ],
-  // These three befall the venue's next HTTP requests, whenever those come, and end by themselves.
-  'rate-limit the clients of': [([{ venue }]) => venue.rateLimit({ forMs: 2000 }), () => {}],
-  'ban the clients of': [([{ venue }]) => venue.rateLimit({ forMs: 5000, ban: true }), () => {}],
-  'break the answers of': [
-    ([{ venue }]) => BREAKAGES.forEach((breakage, index) => venue.breakAnswer(breakage, { nth: 2 * index + 1 })),
-    () => {},
-  ],
+  kill: ofProcess((part) => part.kill()),
+  'kill and empty the disk of': ofProcess((part) => part.kill().then(() => part.emptyDisk())),
+  restart: ofProcess((part) => part.stop()),
+  freeze: ofProcess(
+    (part) => part.freeze(),
+    (part) => part.thaw(),
+  ),
+  cut: ofLink((proxy) => proxy.refuse()),
+  stall: ofLink((proxy) => proxy.stall()),
+  delay: ofLink((proxy) => proxy.delay(400)),
+  'drop the answers on': ofLink((proxy) => proxy.dropAnswers()),
+  'pause the pushes of': {
+    begin: (markets) => markets.forEach((market) => market.pausePushes()),
+    end: (markets) => markets.forEach((market) => market.resumePushes()),
+    hits: (markets) => sum(markets.map(({ withheld }) => withheld)),
+  },
+  'rate-limit the clients of': ofAnswers((venue) => venue.rateLimit({ forMs: 2000 }), 'rateLimitAnswers'),
+  'ban the clients of': ofAnswers((venue) => venue.rateLimit({ forMs: 5000, ban: true }), 'rateLimitAnswers'),
+  'break the answers of': ofAnswers(
+    (venue) => BREAKAGES.forEach((breakage, index) => venue.breakAnswer(breakage, { nth: 2 * index + 1 })),
+    'brokenAnswers',
+  ),
 };
 const OF_PROCESSES = ['kill', 'restart', 'freeze'];
 const OF_LINKS = ['cut', 'stall', 'delay'];
 const OF_ANSWERS = ['rate-limit the clients of', 'ban the clients of', 'break the answers of'];
 
-/** Parts that stand in for each other, and what can befall them. */
+/** Parts that stand in for each other, what can befall them, and the venue whose history that keeps from being read. */
 const groupsWith = (venues) => [
   [BROKERS, OF_PROCESSES],
   [['questdb'], OF_PROCESSES],
@@ -48,30 +61,37 @@ const groupsWith = (venues) => [
   ...venues.map(({ protocol }) => [venueLinks(protocol), OF_LINKS]),
   ...venues
     .filter(({ restUrl }) => restUrl)
-    .map(({ protocol }) => [venueLinks(`${protocol}'s REST`), [...OF_LINKS, 'drop the answers on']]),
-  ...venues.map((venue) => [[venue.protocol], ['pause the pushes of', ...(venue.breakAnswer ? OF_ANSWERS : [])]]),
+    .map(({ protocol }) => [venueLinks(`${protocol}'s REST`), [...OF_LINKS, 'drop the answers on'], protocol]),
+  ...venues.map(({ protocol }) => [[protocol], ['pause the pushes of']]),
+  ...venues.filter(({ breakAnswer }) => breakAnswer).map(({ protocol }) => [[protocol], OF_ANSWERS, protocol]),
 ];
 
 /** Just short of the second after which unacknowledged ticks go to disk. */
 const BEFORE_SPOOLING_MS = 900;
+const SKIP_EVERY_MS = 2000;
 
 /** Upsets a rig in rounds. The seed fixes every choice, though not how the processes are scheduled. */
 export class Faults {
-  /** How often each kind was dealt. One kind dealt to several parts at the same moment counts once. */
-  counts = new Map();
+  /** How often each kind took effect. One kind dealt to several parts at the same moment counts once. */
+  counts = new Map(Object.keys(KINDS).map((kind) => [kind, 0]));
+  /** This includes the faults that met no traffic. */
+  dealt = 0;
   #groups;
   #deck = [];
   #rounds = 0;
   #isChangeDue = false;
 
-  /** `changes` is how many rounds change topics or tables; without it, every kind of change is made. */
-  constructor(rig, random, { longestMs, changes, say }) {
-    Object.assign(this, { rig, random, longestMs, say });
+  /**
+   * `overlap` is the most faults in a round. `changes` is how many rounds change topics or tables; without it, every kind
+   * of change is made.
+   */
+  constructor(rig, random, { longestMs, overlap, changes, say }) {
+    Object.assign(this, { rig, random, longestMs, overlap, say });
     this.changes = new Changes(rig, changes, (kind, what) => this.#announce(kind, [what]));
   }
 
   get total() {
-    return [...this.counts.values()].reduce((sum, count) => sum + count, 0);
+    return sum([...this.counts.values()]);
   }
 
   /** Deals some faults, and resolves once all are undone. */
@@ -90,15 +110,18 @@ export class Faults {
     const { random } = this;
     const groups = (this.#groups ??= groupsWith(this.rig.venues));
     const hand = [];
-    for (let wanted = random.between(1, 3); wanted > 0; wanted--) {
+    for (let wanted = random.between(Math.ceil(this.overlap / 3), this.overlap); wanted > 0; wanted--) {
       if (this.#deck.length === 0) {
-        this.#deck = random.shuffled(groups.flatMap(([names, kinds]) => kinds.map((kind) => ({ names, kind }))));
+        this.#deck = random.shuffled(
+          groups.flatMap(([names, kinds, venue]) => kinds.map((kind) => ({ names, kind, venue }))),
+        );
       }
       const at = this.#deck.findIndex(({ names }) => hand.every((card) => card.names !== names));
       if (at >= 0) hand.push(...this.#deck.splice(at, 1));
     }
-    const plays = hand.map(({ names, kind }) => ({
+    const plays = hand.map(({ names, kind, venue }) => ({
       kind,
+      venue,
       victims: random.shuffled(names).slice(0, random.between(1, names.length)).sort(),
       afterMs: random.between(0, 1500),
       forMs: random.between(
@@ -107,13 +130,23 @@ export class Faults {
       ),
     }));
     await Promise.all(
-      plays.map(async ({ kind, victims, afterMs, forMs }) => {
+      plays.map(async ({ kind, venue, victims, afterMs, forMs }) => {
         await sleep(afterMs);
         const undo = await this.#deal(kind, victims);
-        await sleep(forMs);
+        await (venue ? this.#provokeReads(venue, forMs) : sleep(forMs));
         await undo();
       }),
     );
+  }
+
+  /** A busy market whose ids are consecutive is read only when it has a gap, so its history would meet no request. */
+  async #provokeReads(venue, forMs) {
+    const markets = this.rig.parts.get(venue).filter((market) => market.hasConsecutiveIds);
+    for (let leftMs = forMs; leftMs > 0; leftMs -= SKIP_EVERY_MS) {
+      for (const market of markets) market.skipsNextPush = true;
+      await sleep(SKIP_EVERY_MS);
+    }
+    for (const market of markets) market.skipsNextPush = false;
   }
 
   /**
@@ -171,21 +204,24 @@ export class Faults {
 
   /** Gives the function that undoes it. */
   async #deal(kind, names) {
-    const [begin, end] = KINDS[kind];
+    const { begin, end, hits } = KINDS[kind];
     const parts = names.map((name) => this.rig.parts.get(name));
     const announceEnd = this.#announce(kind, names);
+    const hitsBefore = hits && sum(parts.map(hits));
     await Promise.all(parts.map(begin));
     return async () => {
       await Promise.all(parts.map(end));
-      announceEnd();
+      announceEnd(!hits || sum(parts.map(hits)) > hitsBefore);
     };
   }
 
-  /** Counts a fault, and gives the function that announces its end. */
+  /** Gives the function that announces the fault's end, and counts it if it took effect. */
   #announce(kind, names) {
-    this.counts.set(kind, (this.counts.get(kind) ?? 0) + 1);
-    const number = this.total;
+    const number = ++this.dealt;
     this.say(`fault ${number}: ${kind} ${names.join(', ')}`);
-    return () => this.say(`fault ${number} is over`);
+    return (tookEffect = true) => {
+      if (tookEffect) this.counts.set(kind, (this.counts.get(kind) ?? 0) + 1);
+      this.say(`fault ${number} is over${tookEffect ? '' : ', and does not count, as it met no traffic'}`);
+    };
   }
 }

@@ -16,6 +16,10 @@ export class Market {
   wholeFrom = 0;
   /** The trades that a load has yet to make, with their fraction. */
   owed = 0;
+  /** How many trades a pause has kept from a subscriber that was listening. */
+  withheld = 0;
+  /** Once set, the next trades are not pushed. Where ids are consecutive, that makes subscribers read history. */
+  skipsNextPush = false;
   #times = new Float64Array(1024);
   /** The indexes of the trades of each pause: `from` is the first, and `until` the one after the last. */
   #pauses = [];
@@ -81,7 +85,9 @@ export class Market {
       this.#times[this.count] = fromMs + Math.ceil(((untilMs - fromMs) * (made + 1)) / count);
       return this.at(this.count++);
     });
-    this.venue.trade(this.symbol, trades);
+    if (this.#pauses.at(-1)?.until === Infinity && this.venue.subscribers(this.symbol) > 0) this.withheld += count;
+    this.venue.trade(this.symbol, trades, { push: !this.skipsNextPush });
+    this.skipsNextPush = false;
   }
 }
 

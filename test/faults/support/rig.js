@@ -1,5 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Pipeline } from '../../support/pipeline.js';
 import { allStarted, privateKafkaCluster, privateQuestDb } from '../../support/servers.js';
@@ -172,15 +171,6 @@ export class Rig {
 
   complain(words) {
     this.complaints.push(words);
-  }
-
-  /** Gives a new directory with the log of every process. */
-  saveLogs() {
-    const dir = mkdtempSync(join(tmpdir(), 'tickwell-fault-logs-'));
-    for (const { name, run } of this.runs) {
-      writeFileSync(join(dir, `${name.replace(' ', '-')}.log`), run.stdout + run.stderr, { flag: 'a' });
-    }
-    return dir;
   }
 
   async close() {
