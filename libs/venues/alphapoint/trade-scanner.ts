@@ -11,12 +11,15 @@ const AMOUNT = String.raw`(?:((?:0|${WHOLE})\.\d{0,${TICK_DIGITS - 1}}[1-9])0*|(
 /** The cells of a TradeRow (see messages.ts). Each amount takes two groups, so later groups shift by two. */
 const CELLS = [ID, ID, AMOUNT, AMOUNT, ID, ID, String.raw`([1-9]\d{12})`, '([012])', '([01])', '([01])', ID];
 const HEAD = /\{"m":3,"i":(?:0|[1-9]\d*),"n":"TradeDataUpdateEvent","o":"\[/y;
-const ROW = new RegExp(String.raw`\[${CELLS.join()}\](?:,|(\]"\}$))`, 'y');
+const KEYED_CELLS = CELLS.map((cell, at) => String.raw`\\"${at}\\":${cell}`);
+const AFTER_ROW = String.raw`(?:,|(\]"\}$))`;
+const ARRAY_ROW = new RegExp(String.raw`\[${CELLS.join()}\]${AFTER_ROW}`, 'y');
+const KEYED_ROW = new RegExp(String.raw`\{${KEYED_CELLS.join()}\}${AFTER_ROW}`, 'y');
 
 /**
  * The fast path for pushed trades. It reads a frame with one regular expression, instead of parsing JSON inside JSON.
- * It accepts only a compact frame whose rows are all valid and hold bare numbers, as NDAX sends them. For any other
- * frame it returns undefined, and the general decoder reads the whole frame.
+ * It accepts only a compact frame whose rows are all valid and hold bare numbers, either in arrays or under the keys 0
+ * to 10. For any other frame it returns undefined, and the general decoder reads the whole frame.
  */
 export function scanTrades(
   frame: string,
@@ -26,9 +29,10 @@ export function scanTrades(
 ): Item[] | undefined {
   HEAD.lastIndex = 0;
   if (!HEAD.test(frame)) return undefined;
-  ROW.lastIndex = HEAD.lastIndex;
+  const row = frame[HEAD.lastIndex] === '{' ? KEYED_ROW : ARRAY_ROW;
+  row.lastIndex = HEAD.lastIndex;
   const items: Item[] = [];
-  for (let cells = ROW.exec(frame); cells; cells = ROW.exec(frame)) {
+  for (let cells = row.exec(frame); cells; cells = row.exec(frame)) {
     const symbol = symbols.get(cells[2] as string);
     const timeMs = Number(cells[9]);
     if (symbol === undefined || timeMs < EARLIEST_TRADE_MS || timeMs > nowMs + DAY_MS) return undefined;

@@ -12,7 +12,11 @@ const SYMBOLS = new Map([
   ['20', 'É"\\'],
 ]);
 const scan = (frame) => scanTrades(frame, 'ndax', SYMBOLS, NOW_MS);
-const frameOf = (rows) => `{"m":3,"i":2,"n":"TradeDataUpdateEvent","o":"[${rows.map((row) => `[${row}]`)}]"}`;
+const FORMS = {
+  arrays: (row) => `[${row}]`,
+  'keyed rows': (row) => `{${row.map((cell, at) => `\\"${at}\\":${cell}`)}}`,
+};
+const frameOf = (rows, form = FORMS.arrays) => `{"m":3,"i":2,"n":"TradeDataUpdateEvent","o":"[${rows.map(form)}]"}`;
 
 function decode(frame) {
   const { m, n, o } = parseFrame(frame);
@@ -37,19 +41,21 @@ const damage = fc.option(fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', ' ', 
   freq: 2,
 });
 
-test('whatever frame the scanner takes, it reads as the general decoder does', () => {
-  let taken = 0;
-  const property = fc.property(fc.array(row, { maxLength: 3 }), damage, (rows, edit) => {
-    const letters = [...frameOf(rows)];
-    if (edit) letters.splice(edit[0] % (letters.length + 1), edit[1], edit[2]);
-    const items = scan(letters.join(''));
-    if (!items) return;
-    taken++;
-    assert.equal(JSON.stringify(items), JSON.stringify(decode(letters.join(''))));
+for (const [name, form] of Object.entries(FORMS)) {
+  test(`whatever frame of ${name} the scanner takes, it reads as the general decoder does`, () => {
+    let taken = 0;
+    const property = fc.property(fc.array(row, { maxLength: 3 }), damage, (rows, edit) => {
+      const letters = [...frameOf(rows, form)];
+      if (edit) letters.splice(edit[0] % (letters.length + 1), edit[1], edit[2]);
+      const items = scan(letters.join(''));
+      if (!items) return;
+      taken++;
+      assert.equal(JSON.stringify(items), JSON.stringify(decode(letters.join(''))));
+    });
+    fc.assert(property, { seed: 1, numRuns: 12_000 });
+    assert.ok(taken > 500, `only ${taken} frames were taken`);
   });
-  fc.assert(property, { seed: 1, numRuns: 12_000 });
-  assert.ok(taken > 500, `only ${taken} frames were taken`);
-});
+}
 
 test('the scanner takes padded amounts, and leaves a frame that has more behind it', () => {
   const frame = frameOf([[7, 1, '0.0002140000000000000000000000', '46500.00', 11, 12, NOW_MS, 1, 0, 0, 0]]);
