@@ -10,9 +10,9 @@ const MAX_MEMBERS = 200_000;
 const MAX_DEPTH = 64;
 
 /** A slice keeps its whole text in memory. So the strings of a longer text are copied, by JSON.parse. */
-const MAX_SLICED_TEXT = 1024;
+export const MAX_SLICED_TEXT = 1024;
 
-const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
+export const NUMBER: RegExp = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const [SPACE, QUOTE, BACKSLASH, COMMA, COLON] = [0x20, 0x22, 0x5c, 0x2c, 0x3a];
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
 const WHITE_SPACE = [SPACE, 0x09, 0x0a, 0x0d];

@@ -6,6 +6,7 @@ import { MAX_NAME_LENGTH } from '../market/records/fields.js';
 import { BadInput, isObject, quote } from '../market/validation/bad-input.js';
 import { isLabel } from '../market/validation/tick.js';
 import { readJson } from './json-reader.js';
+import { RecentShapes } from './json-shapes.js';
 
 /**
  * A message as it arrived. It has the field names of its type, so a misspelt name does not compile, but any field may
@@ -13,9 +14,15 @@ import { readJson } from './json-reader.js';
  */
 export type Unchecked<Message> = { readonly [Field in keyof Message]?: unknown };
 
+const shapes = new RecentShapes();
+
 /** Parses JSON, and keeps every number as its source text. Throws BadInput, whose message names `subject`. */
 export function parseExactly(text: string, subject: string = 'the text'): unknown {
-  return readJson(text, subject, (source) => new LosslessNumber(source));
+  const known = shapes.read(text);
+  if (known !== undefined) return known;
+  const value = readJson(text, subject, (source) => new LosslessNumber(source));
+  shapes.learn(text, value);
+  return value;
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
