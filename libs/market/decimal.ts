@@ -1,15 +1,15 @@
 /** An exact decimal in plain notation, without leading or trailing zeros: `46532.54`, `0.000214`, `-3`. */
 export type Decimal = string;
 
-const CANONICAL = /^(?:0|[1-9]\d*)(?:\.\d*[1-9])?$/;
+const PLAIN = /^(?:0|[1-9]\d*)(?:\.\d+)?$/;
 const ANY_SPELLING = /^([+-]?)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,9}))?$/;
 // This is far beyond any column's range. It keeps a text such as `1e999999999` from being expanded.
 const MAX_DIGITS = 200;
-const ZERO_CODE = 48;
+const [POINT_CODE, ZERO_CODE] = [46, 48];
 
 /** Parses a number in any notation of JSON or .NET. Returns undefined for other text, or for a number out of range. */
 export function parseDecimal(text: string): Decimal | undefined {
-  if (text.length <= MAX_DIGITS && CANONICAL.test(text)) return text;
+  if (text.length <= MAX_DIGITS && PLAIN.test(text)) return withoutPadding(text);
   const [, sign, whole = '', fraction = '', exponent = '0'] = ANY_SPELLING.exec(text) ?? [];
   const digits = whole + fraction;
   if (digits === '') return undefined;
@@ -21,6 +21,13 @@ export function parseDecimal(text: string): Decimal | undefined {
   const point = whole.length + Number(exponent) - first;
   if (Math.abs(point) > MAX_DIGITS || end - first > MAX_DIGITS) return undefined;
   return (sign === '-' ? '-' : '') + placePoint(digits.slice(first, end), point);
+}
+
+function withoutPadding(plain: string): Decimal {
+  let end = plain.length;
+  while (end > 0 && plain.charCodeAt(end - 1) === ZERO_CODE) end--;
+  if (end === plain.length || !plain.includes('.')) return plain;
+  return plain.slice(0, plain.charCodeAt(end - 1) === POINT_CODE ? end - 1 : end);
 }
 
 function placePoint(digits: string, point: number): string {

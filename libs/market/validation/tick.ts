@@ -19,15 +19,18 @@ export const CLOCK_LEAD_MS = 5 * MINUTE_MS;
 export const TICK_DIGITS = 18;
 export const EARLIEST_TRADE_MS = Date.UTC(2000, 0, 1);
 
+type FieldReader = (value: unknown, nowMs: number) => unknown;
+
 const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;
+const FIELD_READERS = TICK_FIELDS.map(readerOf);
 /**
- * Reads every field, as in `{ venue: readField(fields[0], input.venue, nowMs), ... }`. It is compiled once from the
- * schema, as TypeBox compiles the checks of the other records, because a loop over the names is much slower per tick.
+ * Reads every field, as in `{ venue: readers[0](input.venue, nowMs), ... }`. It is compiled once from the schema, as
+ * TypeBox compiles the checks of the other records, because a loop over the names is much slower per tick.
  */
 const readFields = compileFunction(
-  `return { ${TICK_FIELDS.map(({ name }, at) => `${name}: readField(fields[${at}], input.${name}, nowMs)`).join()} };`,
-  ['readField', 'fields', 'input', 'nowMs'],
-) as (read: typeof readField, fields: typeof TICK_FIELDS, input: object, nowMs: number) => Tick;
+  `return { ${TICK_FIELDS.map(({ name }, at) => `${name}: readers[${at}](input.${name}, nowMs)`).join()} };`,
+  ['readers', 'input', 'nowMs'],
+) as (readers: readonly FieldReader[], input: object, nowMs: number) => Tick;
 
 /**
  * Validates a tick and returns a copy with its decimals in plain notation, or throws BadInput. It adds limits that the
@@ -35,7 +38,7 @@ const readFields = compileFunction(
  */
 export function readTick(input: unknown, nowMs: number): Tick {
   if (!isObject(input)) throw new BadInput(`a tick must be a JSON object, not ${quote(input)}`);
-  const tick = readFields(readField, TICK_FIELDS, input, nowMs);
+  const tick = readFields(FIELD_READERS, input, nowMs);
   const { tradedAtMs, venueTimeUs } = tick;
   if (venueTimeUs !== undefined && !isWithinMs(venueTimeUs, tradedAtMs)) {
     throw new BadInput(`venueTimeUs ${venueTimeUs} is not within the millisecond of tradedAtMs ${tradedAtMs}`);
@@ -66,19 +69,27 @@ function isPrintableAscii(value: string): boolean {
   return true;
 }
 
-function readField(field: FieldInfo, value: unknown, nowMs: number): unknown {
-  if (value !== undefined && value !== null) return readValue(field, value, nowMs);
-  if (field.isRequired) throw new BadInput(`${field.name} is missing`);
-  return undefined;
+function readerOf(field: FieldInfo): FieldReader {
+  const read = valueReaderOf(field);
+  return (value, nowMs) => {
+    if (value !== undefined && value !== null) return read(value, nowMs);
+    if (field.isRequired) throw new BadInput(`${field.name} is missing`);
+    return undefined;
+  };
 }
 
-function readValue({ name, kind, maxLength, values }: FieldInfo, value: unknown, nowMs: number): unknown {
-  if (kind === 'name' || kind === 'id') return readLabel(name, value, maxLength);
-  if (kind === 'decimal') return readAmount(name, value);
-  if (kind === 'time') return readTime(name, value, name === 'tradedAtMs' ? EARLIEST_TRADE_MS : 0, nowMs);
-  if (kind === 'timeUs') return readMicroseconds(name, value);
+function valueReaderOf({ name, kind, maxLength, values }: FieldInfo): FieldReader {
+  const earliestMs = name === 'tradedAtMs' ? EARLIEST_TRADE_MS : 0;
+  if (kind === 'name' || kind === 'id') return (value) => readLabel(name, value, maxLength);
+  if (kind === 'decimal') return (value) => readAmount(name, value);
+  if (kind === 'time') return (value, nowMs) => readTime(name, value, earliestMs, nowMs);
+  if (kind === 'timeUs') return (value) => readMicroseconds(name, value);
+  return (value) => readChoice(name, value, values);
+}
+
+function readChoice(field: string, value: unknown, values: FieldInfo['values']): unknown {
   for (const allowed of values) if (allowed === value) return allowed;
-  throw new BadInput(`${name} must be ${values.join(' or ')}, not ${quote(value)}`);
+  throw new BadInput(`${field} must be ${values.join(' or ')}, not ${quote(value)}`);
 }
 
 function readLabel(field: string, value: unknown, maxLength: number): string {

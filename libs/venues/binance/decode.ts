@@ -20,8 +20,20 @@ export function decodeTrade(row: unknown, context: SymbolContext): Item {
   const [symbol, tradeId] = [textOf(s) ?? context.symbol, textOf(id)];
   return decodeRow(row, { feed: 'ticks', symbol, id: tradeId }, () => {
     const side = isBuyerMaker === true ? 'sell' : isBuyerMaker === false ? 'buy' : undefined;
-    const figures = { price: asText(price), quantity: asText(qty), tradedAtMs: asTimeMs(time) };
-    return toTick({ venue, symbol, tradeId, side, ...figures, receivedAtMs: nowMs, origin }, nowMs);
+    return toTick(
+      {
+        venue,
+        symbol,
+        tradeId,
+        price: asText(price),
+        quantity: asText(qty),
+        side,
+        tradedAtMs: asTimeMs(time),
+        receivedAtMs: nowMs,
+        origin,
+      },
+      nowMs,
+    );
   });
 }
 

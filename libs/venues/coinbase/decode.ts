@@ -23,8 +23,22 @@ export function decodeTrade(row: unknown, context: SymbolContext): Item {
   const [symbol, tradeId] = [textOf(product_id) ?? context.symbol, textOf(trade_id)];
   return decodeRow(row, { feed: 'ticks', symbol, id: tradeId }, () => {
     const side = makerSide === 'buy' ? 'sell' : makerSide === 'sell' ? 'buy' : undefined;
-    const figures = { price: asText(price), quantity: asText(size), ...timeOfIso('time', time) };
-    return toTick({ venue, symbol, tradeId, side, ...figures, receivedAtMs: nowMs, origin }, nowMs);
+    const { tradedAtMs, venueTimeUs } = timeOfIso('time', time);
+    return toTick(
+      {
+        venue,
+        symbol,
+        tradeId,
+        price: asText(price),
+        quantity: asText(size),
+        side,
+        tradedAtMs,
+        venueTimeUs,
+        receivedAtMs: nowMs,
+        origin,
+      },
+      nowMs,
+    );
   });
 }
 

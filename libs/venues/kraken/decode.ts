@@ -24,9 +24,22 @@ export function decodeTrade(row: unknown, context: SymbolContext): Item {
   const tradeId = textOf(fields.trade_id) === '0' ? undefined : textOf(fields.trade_id);
   return decodeRow(row, { feed: 'ticks', symbol, id: tradeId }, () => {
     if (tradeId === undefined) throw new BadInput('the venue gave the trade no id');
-    const time = (isFromHistory ? timeOfSeconds : timeOfIso)('timestamp', fields.timestamp);
-    const figures = { price: asText(fields.price), quantity: asText(fields.qty), side: sideOf(textOf(fields.side)) };
-    return toTick({ venue, symbol, tradeId, ...figures, ...time, receivedAtMs: nowMs, origin }, nowMs);
+    const { tradedAtMs, venueTimeUs } = (isFromHistory ? timeOfSeconds : timeOfIso)('timestamp', fields.timestamp);
+    return toTick(
+      {
+        venue,
+        symbol,
+        tradeId,
+        price: asText(fields.price),
+        quantity: asText(fields.qty),
+        side: sideOf(textOf(fields.side)),
+        tradedAtMs,
+        venueTimeUs,
+        receivedAtMs: nowMs,
+        origin,
+      },
+      nowMs,
+    );
   });
 }
 

@@ -38,7 +38,8 @@ export class KrakenSession implements Session {
     if (frame.channel !== 'trade') return this.connection.handleReply(textOf(frame.req_id) ?? '', frame);
     const isSnapshot = frame.type === 'snapshot';
     const context = { venue: this.config.name, origin: isSnapshot ? 'backfill' : 'live', nowMs } as const;
-    const items = [frame.data].flat().map((row) => decodeTrade(row, context));
+    const rows: unknown[] = Array.isArray(frame.data) ? frame.data : [frame.data];
+    const items = rows.map((row) => decodeTrade(row, context));
     this.connection.deliver(items, isSnapshot);
   }
 
