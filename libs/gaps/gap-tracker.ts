@@ -378,12 +378,13 @@ export class GapTracker {
     const { position: before, pushedAtMs = state.sinceMs } = state;
     const { id, timeMs } = row;
     if (!this.#hasHistory) state.position = this.#timeOf(row, nowMs);
-    if (!this.#hasHistory || !this.#history.isNew(row)) return false;
-    const position = { id, key: keyOf(row), ...this.#timeOf(row, nowMs) };
+    const key = this.#hasHistory ? keyOf(row) : undefined;
+    if (key === undefined || !this.#history.isNew(row, key)) return false;
+    const position = { id, key, ...this.#timeOf(row, nowMs) };
     // After ids have been given up, they are followed again only when a live push has the previous record's id plus
     // one.
-    const isNext = isLivePush && isNumericId(before?.id) && id === stepId(before.id, 1n);
-    const startsSeries = this.#mayFollowIds && isNumericId(id) && (!before || isNext);
+    const isNext = (): boolean => isLivePush && isNumericId(before?.id) && id === stepId(before.id, 1n);
+    const startsSeries = this.#mayFollowIds && isNumericId(id) && (!before || isNext());
     if (startsSeries && !this.#gaps.openEndedGap) this.#openSpanUntilNow('first-start', true, before);
     this.#history.onPush(position.key, position.timeMs, isLivePush ? Math.max(0, nowMs - pushedAtMs) : undefined);
     if (timeMs === undefined) return false;

@@ -56,8 +56,8 @@ export class ContinuityByHistory {
     return stream.feed === 'orders' || (this.#isAccount && !mark.anchors.some(({ timeMs }) => timeMs >= mark.timeMs));
   }
 
-  isNew(row: Row): boolean {
-    return !isBelowFloor(this.state, row) && !this.#recent.find(keyOf(row), row.timeMs);
+  isNew(row: Row, key: string = keyOf(row)): boolean {
+    return !isBelowFloor(this.state, row) && !this.#recent.find(key, row.timeMs);
   }
 
   /**
