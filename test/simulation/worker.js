@@ -151,7 +151,7 @@ export class Worker {
     const log = { child: () => log, warn, error: warn, info: nothing, debug: nothing };
     const counter = { inc: nothing };
     const metrics = {
-      ...{ register: nothing, records: counter, malformed: counter, disconnects: counter, gaps: counter },
+      ...{ register: nothing, countRecords: nothing, malformed: counter, disconnects: counter, gaps: counter },
       ...{ requestFailures: counter, stalls: counter, unverified: { inc: () => world.unverifiedAtMs.push(time.now) } },
     };
     const collectors = new VenueCollectors({

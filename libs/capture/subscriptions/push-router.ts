@@ -36,7 +36,7 @@ export class PushRouter {
         this.#warnOfMalformed({ symbol: item.symbol, reason: reasonOf(error) });
       }
     }
-    metrics.records.inc({ venue: config.name }, published);
+    metrics.countRecords(config.name, published);
   }
 
   #subscriptionOf({ feed, account, symbol }: Item): Subscription | undefined {

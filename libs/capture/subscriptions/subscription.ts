@@ -165,7 +165,8 @@ export class Subscription {
   publishFromHistory(item: Item): void {
     const { metrics, config } = this.context;
     if (!this.#publish(item)) throw new Unavailable('there is no room in the spool');
-    (item.kind === 'record' ? metrics.records : metrics.malformed).inc({ venue: config.name });
+    if (item.kind === 'record') metrics.countRecords(config.name, 1);
+    else metrics.malformed.inc({ venue: config.name });
   }
 
   /** For a row on which our own code has thrown. */
