@@ -42,6 +42,8 @@ const SMALL_REQUEST_BYTES = 8192;
  */
 export class BatchSender {
   #loweredLimit = { bytes: MAX_SEND_BYTES, untilMs: 0 };
+  /** The largest send that has been answered since the last one that was not. */
+  #largestAnsweredBytes = 0;
 
   constructor(
     private readonly connection: TopicConnection,
@@ -72,13 +74,17 @@ export class BatchSender {
     const broker = await leaderOf(cluster, topic, partition);
     const topicData = [{ topic, partitions: [{ partition, messages }] }];
     const { requestTimeoutMs: timeout, compression } = this.options.config;
+    const mayBeTooLarge = bytes > Math.max(SMALL_REQUEST_BYTES, this.#largestAnsweredBytes);
     const { topics } = (await broker
       .produce({ topicData, acks: -1, timeout, compression: CODECS[compression] })
       .catch((error: unknown) => {
-        // A broker or a gateway closes the connection, without a response, when a request is too large for it.
-        if (bytes > SMALL_REQUEST_BYTES) this.#lowerLimitBelow(bytes);
+        // A broker or a gateway closes the connection, without a response, when a request is too large for it. So
+        // does one that stops, and smaller sends would then only slow the draining of the backlog.
+        if (mayBeTooLarge) this.#lowerLimitBelow(bytes);
+        this.#largestAnsweredBytes = 0;
         throw error;
       })) as ProduceResponse;
+    this.#largestAnsweredBytes = Math.max(this.#largestAnsweredBytes, bytes);
     const result = topics[0]?.partitions.find((each) => each.partition === partition);
     if (!result) throw new Error(`partition ${partition} was not acknowledged`);
     if (result.errorCode === 0) return undefined;
