@@ -10,6 +10,8 @@ import { PROTOCOLS } from './support/rig.js';
 
 const SCENARIO_TIMEOUT_MS = 900_000;
 
+const orZero = (text) => (text === '0' ? 0 : wholeNumber(text));
+
 const { only, protocols, seed, faults, overlap, changes, trades, rate, minutes, longest, patience } = new Command(
   'npm run test:faults --',
 )
@@ -18,7 +20,7 @@ const { only, protocols, seed, faults, overlap, changes, trades, rate, minutes, 
   .option('--seed <number>', 'chooses the faults and the trades (default: at random)', wholeNumber)
   .option('--faults <count>', 'the least number of faults', wholeNumber, 100)
   .option('--overlap <count>', 'the most faults at a time', wholeNumber, 15)
-  .option('--changes <count>', 'the most rounds that change topics or tables (default: every kind once)', wholeNumber)
+  .option('--changes <count>', 'the most rounds that change topics or tables (default: every kind once)', orZero)
   .option('--trades <count>', 'the least number of trades', wholeNumber, 5_000_000)
   .option('--rate <count>', 'trades a second', wholeNumber, 4000)
   .option('--minutes <count>', 'begin no round after this time, even if faults or trades are short', wholeNumber)

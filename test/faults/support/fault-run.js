@@ -52,9 +52,11 @@ export async function runFaults(options) {
         await sleep(random.between(500, 1500));
         // The changes do not wait for their share of the trades, which would only lengthen their replays.
         const share = dealer.changes.isDone ? Math.min(1, dealer.total / faults) : 0;
-        while (hasTime() && countTrades(rig.markets) < trades * share) await sleep(100);
+        for (; ; await sleep(100)) {
+          await restIfBehind(rig, monitor, tradesPerSecond * rig.subscribers.length * LONGEST_BACKLOG_SECONDS, say);
+          if (!hasTime() || countTrades(rig.markets) >= trades * share) break;
+        }
         say(`so far ${dealer.total} faults and ${countTrades(rig.markets)} trades: ${monitor.describe()}`);
-        await restIfBehind(rig, monitor, tradesPerSecond * rig.subscribers.length * LONGEST_BACKLOG_SECONDS, say);
         if (hasTime() && hasMoreToDeal()) await dealer.round();
       } while (rig.complaints.length === 0 && hasTime() && (hasMoreToDeal() || countTrades(rig.markets) < trades));
     };

@@ -1,6 +1,5 @@
 import { scramble } from './random.js';
 
-const STEP_MS = 25;
 /** After a longer pause of this process the rate is not made up for. */
 const LONGEST_CATCH_UP_MS = 1000;
 
@@ -94,7 +93,7 @@ export class Market {
 export const countTrades = (markets) => markets.reduce((sum, { count }) => sum + count, 0);
 
 /** Trades at a steady rate, whether or not anyone listens. Gives the function that stops it. */
-export function startLoad(markets, tradesPerSecond) {
+export function startLoad(markets, tradesPerSecond, stepMs = 25) {
   const shares = markets.reduce((sum, { share }) => sum + share, 0);
   let lastMs = Date.now();
   const timer = setInterval(() => {
@@ -108,6 +107,6 @@ export function startLoad(markets, tradesPerSecond) {
       if (count > 0) market.trade(count, fromMs + market.clockOffsetMs, nowMs + market.clockOffsetMs);
     }
     lastMs = nowMs;
-  }, STEP_MS).unref();
+  }, stepMs).unref();
   return () => clearInterval(timer);
 }

@@ -2,11 +2,13 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Pipeline } from '../../support/pipeline.js';
 import { allStarted, privateKafkaCluster, privateQuestDb } from '../../support/servers.js';
-import { until } from '../../support/wait.js';
 import { Market, startLoad } from './load.js';
 import { Random } from './random.js';
-import { behindProxy } from './scenario.js';
+import { behindProxy, untilMetric } from './scenario.js';
 
+/** Each step becomes a request for each partition, which three brokers repeat. Shorter steps would use up two cores. */
+const LOAD_STEP_MS = 80;
+const REST_AFTER_MS = 10_000;
 const FI_CLOCK_OFFSET_MS = 700;
 /** The seed gives each venue one of these clocks, and one of these trailing histories. */
 const CLOCK_OFFSETS_MS = [90_000, 20_000, -30_000];
@@ -151,17 +153,24 @@ export class Rig {
     return [...new Set(this.markets.map(({ venue }) => venue))];
   }
 
+  /** On a saturated machine a spool drains little faster than it fills, so the load rests if that takes long. */
   async untilWorking(workers) {
-    for (const { run, command } of workers) {
-      await run.ready({ timeoutMs: 120_000 });
-      if (command !== 'subscribe') continue;
-      // On a saturated machine the spool drains little faster than it fills.
-      await until(async () => (await run.metric('spool_messages')) === 0, { timeoutMs: 600_000 });
+    const wasLoaded = this.#stopLoad !== undefined;
+    const rest = setTimeout(() => this.stopLoad(), REST_AFTER_MS);
+    const patiently = { timeoutMs: 120_000 };
+    try {
+      for (const { run, command } of workers) {
+        await run.ready(patiently);
+        if (command === 'subscribe') await untilMetric(run, 'spool_messages', (count) => count === 0, {}, patiently);
+      }
+    } finally {
+      clearTimeout(rest);
     }
+    if (wasLoaded) this.startLoad();
   }
 
   startLoad() {
-    this.#stopLoad ??= startLoad(this.markets, this.#tradesPerSecond);
+    this.#stopLoad ??= startLoad(this.markets, this.#tradesPerSecond, LOAD_STEP_MS);
   }
 
   stopLoad() {
