@@ -34,8 +34,6 @@ const FRUITLESS_READS = 3;
 
 /** The list of a stream's gaps. It publishes a gap message whenever one opens or ends. */
 export class GapList {
-  /** The starts of the last few gaps that were dropped as lost. A new span with the same start would replace their row. */
-  droppedStartsMs: readonly number[] = [];
   readonly attempts: WeakMap<TrackedGap, RecoveryAttempt> = new WeakMap();
 
   constructor(
@@ -95,7 +93,6 @@ export class GapList {
 
   /** Removes a gap that is lost up to this time, so that it is not tried again. */
   dropAsLost(gap: TrackedGap, untilMs: number = gap.untilMs ?? gap.fromMs): void {
-    this.droppedStartsMs = [...this.droppedStartsMs, gap.fromMs].slice(-REMEMBERED_STARTS);
     this.remove(gap);
     this.moveVerifiedStartPast(untilMs);
   }
@@ -119,9 +116,11 @@ export class GapList {
    * because another subscriber may have recovered the same records.
    */
   announce(gap: TrackedGap, status: Gap['status'], more: Partial<Gap> = {}): void {
-    const { stream, unjoined } = this.state;
+    const { stream, unjoined, lostStartsMs = [] } = this.state;
     const { fromMs, untilMs, firstId, lastId, reason, openedAtMs } = gap;
     const message = { ...stream, fromMs, untilMs, firstId, lastId, status, reason, openedAtMs, ...more };
+    if (status === 'lost' && firstId === undefined && !lostStartsMs.includes(fromMs))
+      this.state.lostStartsMs = [...lostStartsMs, fromMs].slice(-REMEMBERED_STARTS);
     if (unjoined) {
       const outdated = unjoined.held.findIndex((held) => held.status === 'open' && gapKey(held) === gapKey(message));
       if (outdated >= 0) unjoined.held.splice(outdated, 1);

@@ -302,6 +302,24 @@ describe('work on a long store', () => {
     );
   });
 
+  test('a run of stored ids has the times of its first and last ids, whatever those between them are', async () => {
+    const offsetsMs = { 1: 2000, 2: 9000, 3: 0, 4: 3000, 7: 5000 };
+    const rows = Object.entries(offsetsMs).map(([id, ms]) => `('${iso(endMs + ms)}', 'other', 'MISTIMED', '${id}')`);
+    await change(pipeline, 'ticks', `INSERT INTO {ticks} (ts, venue, symbol, trade_id) VALUES ${rows.join(', ')}`);
+    const [market, span] = [
+      { venue: 'other', symbol: 'MISTIMED' },
+      { fromMs: endMs, untilMs: endMs + MINUTE_MS },
+    ];
+    const runs = await createLedgerStore(database).ticks(market, span, 1n, 9n);
+    assert.deepEqual(
+      runs.sort((a, b) => Number(a.first - b.first)),
+      [
+        { first: 1n, last: 4n, firstAtMs: endMs + 2000, lastAtMs: endMs + 3000 },
+        { first: 7n, last: 7n, firstAtMs: endMs + 5000, lastAtMs: endMs + 5000 },
+      ],
+    );
+  });
+
   test('a sink starts, and stores the ticks of an idle and of a new symbol, without reading old partitions', async () => {
     const live = trade(6, Date.now());
     await scansOnlyFrom(endMs - DAY_MS, async () => {

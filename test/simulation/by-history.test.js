@@ -323,3 +323,23 @@ story('trades that are missed within the millisecond of the mark stay lost', SYN
   await settled(world);
   assert.deepEqual(unfilled(world), [['lost']]);
 });
+
+story(
+  'a false empty answer for the first part of a long read is not taken for expired trades',
+  { ...FI, rowCap: 150 },
+  async (world, market) => {
+    await world.pass(2 * MINUTE);
+    world.venue.cut(5 * MINUTE);
+    await world.trade(market, 290, SECOND);
+    const readsBefore = world.venue.readsAtMs.length;
+    world.venue.trouble = {
+      kind: 'empty',
+      get untilMs() {
+        return world.venue.readsAtMs.length === readsBefore + 2 ? Infinity : 0;
+      },
+    };
+    await world.pass(2 * MINUTE);
+    assert.ok(world.venue.hasAnsweredEmpty);
+    await allStored(world);
+  },
+);

@@ -310,3 +310,44 @@ story(
     assert.deepEqual(unfilled(world), []);
   },
 );
+
+story(
+  'a trade that is stamped before its series began still fills its hole',
+  { ...ALPHAPOINT, settings: { consecutiveIds: false } },
+  async (world, market) => {
+    world.configure({ consecutiveIds: true });
+    await world.trade(market, 30);
+    await world.pass(2 * MINUTE);
+    await world.trade(market, 3);
+    market.quirk = { stampMs: -10 * MINUTE };
+    await skip(world, market, 1);
+    await world.trade(market, 3);
+    await world.pass(3 * MINUTE);
+    await allStored(world);
+    assert.deepEqual(
+      world.sink.topics.gaps.filter(({ status }) => status === 'lost'),
+      [],
+    );
+  },
+);
+
+story(
+  'the times of a lost run enclose its trades, although the trade before it is stamped late',
+  { ...ALPHAPOINT, depth: 50 },
+  async (world, market) => {
+    market.pausedUntilMs = Infinity;
+    const trades = await world.trade(market, 40, SECOND);
+    market.pausedUntilMs = 0;
+    world.venue.trouble = { kind: 'error', untilMs: world.time.now + 15 * MINUTE };
+    market.trade();
+    await world.pass(SECOND);
+    trades[9].timeMs += 20 * SECOND;
+    for (const trade of [trades[9], trades[15]]) for (const socket of market.sockets) socket.push(market, trade);
+    await world.pass(12 * MINUTE);
+    const row = world.sink.rows().find(({ status, firstId }) => status === 'lost' && firstId === trades[10].id);
+    assert.ok(trades.slice(10, 15).every(({ timeMs }) => row.fromMs <= timeMs && timeMs <= row.untilMs));
+    const message = world.sink.topics.gaps.find(({ status, firstId }) => status === 'lost' && firstId === row.firstId);
+    assert.ok(message.fromMs <= trades[10].timeMs);
+    await world.pass(5 * MINUTE);
+  },
+);

@@ -241,3 +241,18 @@ story(
     await allStored(world);
   },
 );
+
+story(
+  'a history that trails the last push is waited for when ids are given up',
+  { protocol: 'binance', lagMs: 20 * SECOND },
+  async (world, market) => {
+    world.keepTrading(market, 3);
+    await world.pass(3 * MINUTE);
+    const verifiedFromMs = () => world.sink.readCheckpoints().map((checkpoint) => checkpoint.verifiedFromMs);
+    const before = verifiedFromMs();
+    world.configure({ consecutiveIds: false, historyLagMs: 21 * SECOND });
+    await world.pass(3 * MINUTE);
+    assert.deepEqual(verifiedFromMs(), before);
+    await allStored(world);
+  },
+);

@@ -115,13 +115,8 @@ export class ModelSink {
       const isInSpan = ({ tradedAtMs }) => tradedAtMs >= Math.max(fromMs, this.expiryMs) && tradedAtMs <= untilMs;
       const timeMs = byId.get(String(id))?.find(isInSpan)?.tradedAtMs;
       if (timeMs === undefined) continue;
-      if (runs.at(-1)?.last !== BigInt(id - 1)) runs.push({ first: BigInt(id), firstAtMs: timeMs, lastAtMs: timeMs });
-      const run = runs.at(-1);
-      Object.assign(run, {
-        last: BigInt(id),
-        firstAtMs: Math.min(run.firstAtMs, timeMs),
-        lastAtMs: Math.max(run.lastAtMs, timeMs),
-      });
+      if (runs.at(-1)?.last !== BigInt(id - 1)) runs.push({ first: BigInt(id), firstAtMs: timeMs });
+      Object.assign(runs.at(-1), { last: BigInt(id), lastAtMs: timeMs });
     }
     return runs;
   }

@@ -36,6 +36,9 @@ const mayHaveBeenCut = ({ trades, venue }) => (trades.length >= 50 || venue.isEx
 const cannotBeSearched = ({ trades, venue }) =>
   venue.options.protocol === 'coinbase' && trades.some(({ isStray }) => isStray);
 
+/** A history that is asked by id does not show a stray id among its neighbours in time. */
+const isAskedById = ({ venue }) => ['binance', 'coinbase'].includes(venue.options.protocol);
+
 const precedesAllTrades = ({ trades, timeErrorMs }, gap) => !(trades[0]?.clockMs + timeErrorMs <= gap.fromMs);
 
 export class Oracle {
@@ -44,6 +47,7 @@ export class Oracle {
   /** All that was said of gaps, for people. */
   messages = [];
   #lostMessages = [];
+  #openHoles = [];
   #handedOver = [];
   #endedAtMs = new Map();
 
@@ -68,6 +72,7 @@ export class Oracle {
     if (record.untilMs < record.fromMs) this.falsehoods.push(`a gap ends before it starts: ${describeGap(record)}`);
     const key = `${record.account ?? record.symbol}/${record.openedAtMs}`;
     if (record.status === 'lost') this.#lostMessages.push(record);
+    if (record.status === 'open' && record.lastId !== undefined) this.#openHoles.push(record);
     if (record.reason === 'superseded' && market.names.length > 1) this.#handedOver.push({ ...record, atMs: time.now });
     if (record.status === 'open' && record.untilMs && !this.#endedAtMs.has(key)) this.#endedAtMs.set(key, time.now);
     // `backfill` compares its own clock with the subscriber's, so it needs the two to agree.
@@ -84,7 +89,9 @@ export class Oracle {
     // A subscriber that has yet to read Kafka's checkpoints does not say when its spans end.
     if (gap.firstId === undefined && !this.#endedAtMs.has(key)) return;
     const endedAtMs = market.subscribedAtMs.findLast((atMs) => atMs <= (this.#endedAtMs.get(key) ?? Infinity));
-    const lost = this.#lostMessages.filter((other) => isOf(market, other));
+    // The end of a span is an estimate, and may reach into a later break. The hole of that break names its own trades.
+    const laterHoles = this.#openHoles.filter(({ openedAtMs }) => openedAtMs > gap.openedAtMs);
+    const others = [...this.#lostMessages, ...laterHoles].filter((other) => isOf(market, other));
     // A gap in ids begins after the trade with the id before its first, whatever its times say.
     const beforeAt = market.trades.findLastIndex(
       ({ id, isPublished }) => isPublished && Number(id) === gap.firstId - 1,
@@ -99,7 +106,7 @@ export class Oracle {
           trade.atMs < endedAtMs &&
           trade.clockMs > gap.fromMs &&
           ((isSubscribers && gap.firstId !== undefined) || trade.clockMs < gap.untilMs) &&
-          !lost.some((other) => names(market, other, trade)),
+          !others.some((other) => names(market, other, trade)),
       );
     if (missing) this.falsehoods.push(`${describeGap(gap)} lacks ${describeTrade(missing)}`);
   }
@@ -159,7 +166,7 @@ export class Oracle {
         (trade.isDropped || trade.atMs < market.subscribedAtMs[0]) && unverifiedAtMs.some((atMs) => atMs >= trade.atMs);
       // Nothing can show a trade that was not pushed, and that history dropped at once when the ids started again.
       if (trade.isDropped && trade.isWiped) continue;
-      if (trade.isStray && cannotBeSearched(market) && (trade.isDropped || !trade.hadListeners)) continue;
+      if (trade.isStray && isAskedById(market) && (trade.isDropped || !trade.hadListeners)) continue;
       if (reachable.has(trade)) violations.push(`${market.symbol}: history has ${describeTrade(trade)}`);
       else if (!isUnverified && !lost.some((gap) => names(market, gap, trade))) {
         violations.push(`${market.symbol}: nothing names ${describeTrade(trade)}`);

@@ -121,7 +121,7 @@ export class Worker {
   }
 
   emptyDisk() {
-    this.hasLostDisk = true;
+    this.hasLostDisk = this.#disks > 0;
     this.disk = { worker: `${this.name}.${this.#disks++}`, checkpoints: new Map(), spool: [] };
   }
 

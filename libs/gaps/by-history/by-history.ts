@@ -216,23 +216,33 @@ export class ContinuityByHistory {
    * The spans whose last push before the break is missing from the read, which therefore cannot be the whole history.
    */
   #spansWithoutLastPush(read: StreamRead): TrackedGap[] {
-    const keptFromMs = this.context.clock.latestMs(read.atMs) - SHORTEST_KEPT_MS;
-    const hasExpired = ({ key, timeMs }: Position): boolean =>
-      timeMs < keptFromMs && this.state.mark.anchors.some((anchor) => anchor.key === key);
+    const hasExpired = (record: Position): boolean => this.#mayHaveExpired(record, read) && this.#isAnchor(record);
     return this.spans.all.filter(
       ({ before }) => before && (before.key ?? before.id) && !hasExpired(before) && !read.holds(before),
     );
   }
 
+  #mayHaveExpired({ timeMs }: Position, read: StreamRead): boolean {
+    return timeMs < this.context.clock.latestMs(read.atMs) - SHORTEST_KEPT_MS;
+  }
+
+  #isAnchor({ id, key }: Position): boolean {
+    return this.state.mark.anchors.some((anchor) => anchor.id === id && anchor.key === key);
+  }
+
   /**
    * Whether the last push before a break may be missing from the read only because history trails, so that a later read
-   * should decide.
+   * should decide. That matters only while the mark has no record that was read from history: history has been empty,
+   * or the mark is that very push.
    */
   #awaitsLastPush(read: StreamRead): boolean {
-    if (this.#trustsTime || !this.#holdsAllSinceHistoryWasEmpty(read) || this.#overlapsByRecord(read)) return false;
-    return this.#spansWithoutLastPush(read).some(
-      (span) => read.oldestMs <= (span.before?.timeMs ?? span.fromMs) && !this.gaps.hasCaughtUp(span, read.atUptimeMs),
-    );
+    if (this.#trustsTime || this.#overlapsByRecord(read)) return false;
+    const wasEmpty = this.#holdsAllSinceHistoryWasEmpty(read);
+    return this.#spansWithoutLastPush(read).some((span) => {
+      const { before = { timeMs: span.fromMs } } = span;
+      const mayTrail = read.oldestMs <= before.timeMs && !this.gaps.hasCaughtUp(span, read.atUptimeMs);
+      return mayTrail && (wasEmpty || this.#isAnchor(before));
+    });
   }
 
   /**
@@ -275,7 +285,7 @@ export class ContinuityByHistory {
     if (overlaps && isFirst)
       state.verifiedFromMs = Math.min(state.verifiedFromMs, state.mark.timeMs, read.completeFromMs);
     if (oldest) state.mark = { anchors: read.newest, timeMs: oldest.timeMs };
-    else if (!overlaps) state.mark = { anchors: [], timeMs: state.verifiedFromMs };
+    else if (!overlaps) state.mark = { anchors: [], timeMs: state.verifiedFromMs - 1 };
     if (newest && state.firstId === undefined && this.#isAfterPosition(newest, read)) state.position = newest;
     state.verifiedUntilMs = newest?.timeMs ?? state.verifiedUntilMs ?? state.verifiedFromMs;
     state.verifiedAtMs = read.atMs - this.context.historyLagMs;
@@ -335,11 +345,11 @@ export class ContinuityByHistory {
    * An empty answer is believed only if every record that we know of is old enough to have expired, or too new to show.
    */
   #isEmptyAnswerCredible(read: StreamRead): boolean {
-    const { clock, historyLagMs } = this.context;
+    const { historyLagMs } = this.context;
     const records = [...this.state.mark.anchors, ...this.spans.all.flatMap(({ before }) => (before?.id ? before : []))];
     const pushAgesMs = this.#recent.pushes.map(({ atUptimeMs }) => read.atUptimeMs - atUptimeMs - historyLagMs);
     return (
-      records.every(({ timeMs }) => timeMs < clock.latestMs(read.atMs) - SHORTEST_KEPT_MS) &&
+      records.every((record) => this.#mayHaveExpired(record, read)) &&
       pushAgesMs.every((ageMs) => ageMs < 0 || ageMs >= SHORTEST_KEPT_MS)
     );
   }

@@ -38,8 +38,7 @@ export class Spans {
     const { all } = this;
     const isFull = all.length >= MOST_SPANS;
     let fromMs = before ? effectiveTime(before) : earliestStartMs(this.state);
-    const lostStartsMs = all.flatMap((span) => (span.isLost && !span.isSilent ? span.fromMs : []));
-    while (lostStartsMs.includes(fromMs) || this.gaps.droppedStartsMs.includes(fromMs)) fromMs++;
+    while (this.state.lostStartsMs?.includes(fromMs)) fromMs++;
     const oldestLost = all.find(({ isLost }) => isLost);
     if (isFull && oldestLost) this.gaps.remove(oldestLost);
     const last = all.findLast((span) => !span.isLost && (span.fromMs === fromMs || isFull));

@@ -38,6 +38,8 @@ export class StreamRead extends HistoryRead {
 
   offerAnchor(record: Position): void {
     if (record.timeMs < (this.newest.at(-ANCHORS)?.timeMs ?? 0)) return;
+    // The pages of a read may overlap.
+    if (this.newest.some(({ key, timeMs }) => key === record.key && timeMs === record.timeMs)) return;
     this.newest.push(record);
     this.newest.sort((a, b) => a.timeMs - b.timeMs).splice(0, this.newest.length - ANCHORS);
   }

@@ -13,6 +13,7 @@ import {
 } from '../position.js';
 import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
 import { Holes } from './holes.js';
+import { Series } from './series.js';
 
 /**
  * How a record's id relates to the ids that have been followed.
@@ -58,6 +59,7 @@ export class ContinuityById {
   #holesOfNeverIssuedIds = 0;
   /** The id that the venue's last heartbeat gave for its latest trade, and when a heartbeat first ran ahead of us. */
   #reported: { readonly id: string; readonly atUptimeMs: number } | undefined;
+  readonly #series: Series;
 
   constructor(
     private readonly state: Checkpoint,
@@ -65,6 +67,7 @@ export class ContinuityById {
     private readonly context: TrackerContext,
   ) {
     this.holes = new Holes(state, gaps, context.clock);
+    this.#series = new Series(state);
     this.advancedAtUptimeMs = context.clock.ours.uptimeMs();
   }
 
@@ -128,9 +131,10 @@ export class ContinuityById {
     return true;
   }
 
-  classify({ id, timeMs }: Row, isPushed: boolean): IdKind {
-    const { seriesFromMs, firstId = '0' } = this.state;
-    if (!isNumericId(id) || (!isPushed && timeMs !== undefined && timeMs <= seriesFromMs)) return 'outside-series';
+  classify(row: Row, isPushed: boolean): IdKind {
+    const { id, timeMs } = row;
+    const { firstId = '0' } = this.state;
+    if (!isNumericId(id) || (!isPushed && !this.#series.holds(row))) return 'outside-series';
     const number = BigInt(id);
     const aheadBy = Number(number - BigInt(this.#position.id));
     const elapsedMs = Math.max(0, (timeMs ?? this.context.clock.latestMs()) - effectiveTime(this.#position));
@@ -208,7 +212,8 @@ export class ContinuityById {
 
   /** Checks a page of history for ids that skip, jump or are used again. Unlike pushes, a page has no rows missing. */
   inspect(rows: readonly Row[]): IdFailure | undefined {
-    const ofSeries = rows.filter(({ id, timeMs = Infinity }) => isNumericId(id) && timeMs > this.state.seriesFromMs);
+    const mayBeStampedLate = this.#series.compareNeighbours(rows);
+    const ofSeries = rows.filter((row) => isNumericId(row.id) && this.#series.holds(row));
     const ids = [...new Set(ofSeries.map(({ id = '' }) => BigInt(id)))].sort(compareBigInts);
     const skips = ids.map((id, at) => id - (ids[at - 1] ?? id)).filter((step) => step > 1n);
     if (skips.length >= MIN_SKIPS_TO_GIVE_UP_IDS) return 'not-consecutive';
@@ -216,24 +221,8 @@ export class ContinuityById {
     const timesById = new Map(known.map(({ id, timeMs }) => [id, timeMs]));
     const isReused = ({ id, timeMs = 0 }: Row): boolean =>
       timeMs > (timesById.get(id) ?? Infinity) + SAME_TRADE_WITHIN_MS;
-    const hasJump = skips.some((skip) => skip > LONGEST_SKIP) || this.#hasLateRowOfEarlierSeries(rows);
-    return hasJump || ofSeries.some(isReused) ? 'irregular' : undefined;
-  }
-
-  /**
-   * Detects a trade from before the venue reset its ids that is stamped after the reset. Its id is above our position,
-   * and is one more than that of an adjacent row from before the reset.
-   */
-  #hasLateRowOfEarlierSeries(rows: readonly Row[]): boolean {
-    const isEarlier = ({ timeMs = Infinity }: Row): boolean => timeMs <= this.state.seriesFromMs;
-    const followsOn = (row: Row, other: Row | undefined): boolean =>
-      other !== undefined && isEarlier(other) && isNumericId(other.id) && row.id === stepId(other.id, 1n);
-    return rows.some(
-      (row, at) =>
-        !isEarlier(row) &&
-        (followsOn(row, rows[at - 1]) || followsOn(row, rows[at + 1])) &&
-        this.isAfterPosition(row.id),
-    );
+    if (skips.some((skip) => skip > LONGEST_SKIP) || ofSeries.some(isReused)) return 'irregular';
+    return mayBeStampedLate.some(({ id }) => this.isAfterPosition(id) || this.holes.has(id)) ? 'unprovable' : undefined;
   }
 
   /**

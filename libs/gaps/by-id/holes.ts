@@ -53,8 +53,11 @@ export class Holes {
       if (id === hole.firstId && hole.lastId === gap.lastId && isAfterItsEnd) this.#mayEndAtStrayId.add(gap);
       // A time outside the hole is wrong, and says nothing about where its two parts lie.
       const atMs = timeMs !== undefined && timeMs >= hole.fromMs && timeMs <= hole.untilMs ? timeMs : undefined;
-      const below = id === hole.firstId ? [] : [{ ...hole, lastId: stepId(id, -1n), untilMs: atMs ?? hole.untilMs }];
-      const above = id === hole.lastId ? [] : [{ ...hole, firstId: stepId(id, 1n), fromMs: atMs ?? hole.fromMs }];
+      // If it is before the hole's start, the record that gave that start may be the wrong one instead.
+      const fromMs = timeMs !== undefined && timeMs < hole.fromMs ? Math.min(gap.fromMs, hole.fromMs) : hole.fromMs;
+      const { untilMs: endMs } = hole;
+      const below = id === hole.firstId ? [] : [{ ...hole, fromMs, lastId: stepId(id, -1n), untilMs: atMs ?? endMs }];
+      const above = id === hole.lastId ? [] : [{ ...hole, firstId: stepId(id, 1n), fromMs: atMs ?? fromMs }];
       holes.splice(holes.indexOf(hole), 1, ...below, ...above);
       if (holes.length === 0) this.gaps.fill(gap);
     }

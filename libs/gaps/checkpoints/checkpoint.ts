@@ -80,6 +80,8 @@ export interface Checkpoint {
   pushedAtMs?: number;
   gaps: TrackedGap[];
   lastOpenedAtMs?: number;
+  /** The starts of the last few lost spans. A new span with the same start would replace their row in the ledger. */
+  lostStartsMs?: number[];
   /** The latest time on any record. */
   newestMs: number;
   /** The latest time in this series of ids, leaving out the records that were stamped ahead of the venue's clock. */

@@ -44,9 +44,10 @@ export function resolveByCoverage(row: Gap, checkpoints: readonly Checkpoint[], 
 }
 
 /** Gives an open-ended gap in ids the last id that another subscriber has reached in the same series. */
-function claimIds(row: Gap, { firstId, seriesFromMs, position }: Checkpoint): Gap | undefined {
+function claimIds(row: Gap, { firstId, seriesFromMs, position, newestBelievedMs = 0 }: Checkpoint): Gap | undefined {
   if (firstId === undefined || seriesFromMs >= row.fromMs || !position) return undefined;
-  const claim = { ...row, lastId: position.id, untilMs: Math.max(row.fromMs, position.timeMs) };
+  // The position alone will not do as the end, because it may be stamped early.
+  const claim = { ...row, lastId: position.id, untilMs: Math.max(row.fromMs, position.timeMs, newestBelievedMs) };
   return hasIdRange(claim) ? claim : undefined;
 }
 

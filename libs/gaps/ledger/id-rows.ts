@@ -6,7 +6,10 @@ import { groupBy } from '../../runtime/collections.js';
 import { compareBigInts, isNumericId } from '../position.js';
 import { hasIdRange, idCount, type IdRangeGap, latestEnd, searchRangeOf } from './rows.js';
 
-/** Consecutive ids that are stored as ticks or as dead letters. A run of dead letters has no times. */
+/**
+ * Consecutive ids that are stored as ticks or as dead letters. The times are those of the first id and of the last, so a
+ * wrong time between them has no effect. A run of dead letters has no times.
+ */
 export interface IdRun {
   readonly first: bigint;
   readonly last: bigint;
@@ -22,9 +25,9 @@ export interface StoredIds {
 
 /** When to search outside a gap's times for ticks with wrong times. */
 interface SearchOptions {
-  /** A stored row calls some of these ids `filled`, so ticks with them belong to this series of ids. */
-  readonly wasFilled?: boolean;
-  /** No search is made while none of the cluster's ids is stored. */
+  /** A stored row or a message calls some of these ids `filled`, so ticks with them belong to this series of ids. */
+  readonly isVouchedFor?: boolean;
+  /** No search is made while the gap's times hold both of its neighbours and none of its ids. */
   readonly skipsSearchIfNoneStored?: boolean;
 }
 
@@ -73,7 +76,7 @@ export function clusterIdGaps(gaps: readonly Gap[]): Gap[][] {
 export async function resolveCluster(
   stored: StoredIds,
   cluster: readonly Gap[],
-  { wasFilled, skipsSearchIfNoneStored }: SearchOptions = {},
+  { isVouchedFor, skipsSearchIfNoneStored }: SearchOptions = {},
 ): Promise<Gap[]> {
   const bounded = cluster.filter(hasIdRange);
   const [market] = bounded;
@@ -86,8 +89,8 @@ export async function resolveCluster(
   const within = await stored.ticks(market, span, first, last);
   let accounted = [...(await stored.deadLetters(market, span, first, last)), ...within];
   const rows = resolveIdGaps(claims, accounted);
-  const onlyNeighboursStored = accounted.every((run) => run.last === first || run.first === last);
-  const isVouchedFor = wasFilled === true || cluster.some(({ status }) => status === 'filled');
+  const onlyNeighboursStored =
+    accounted.length > 1 && accounted.every((run) => run.last === first || run.first === last);
   // Without a neighbour to compare them with, ticks from other times could be those of another series of ids.
   const isSeriesIdentified = within.length > 0 || isVouchedFor;
   const hasSearchableMissingRun = rows.some(
@@ -163,15 +166,16 @@ export function resolveIdGaps(claims: readonly IdRangeGap[], accounted: readonly
     // The runs on either side give the row its times. Where those are out of order, either may be wrong, so the row
     // reaches from its claim's start to the later of them.
     const beforeMs = runEndingAt.get(first - 1n)?.lastAtMs;
-    const afterMs = runStartingAt.get(end)?.firstAtMs ?? -1;
+    const afterMs = runStartingAt.get(end)?.firstAtMs;
     if (growing?.status !== status || starting.length > 0) {
-      const isInOrder = beforeMs !== undefined && beforeMs <= (basis.untilMs ?? basis.fromMs);
+      const isInOrder =
+        beforeMs !== undefined && beforeMs <= Math.min(afterMs ?? Infinity, basis.untilMs ?? basis.fromMs);
       const fromMs = starting[0]?.fromMs ?? (isInOrder ? beforeMs : basis.fromMs);
       growing = { ...basis, fromMs, firstId: String(first), status };
       rows.push(growing);
     }
     growing.lastId = String(end - 1n);
-    const untilMs = afterMs >= growing.fromMs ? afterMs : (latestEnd(covering) ?? 0);
+    const untilMs = afterMs !== undefined && afterMs >= growing.fromMs ? afterMs : (latestEnd(covering) ?? 0);
     growing.untilMs = Math.max(growing.fromMs, untilMs, beforeMs ?? 0);
   });
   return endFilledRowsAtMissingIds(rows);

@@ -156,15 +156,15 @@ export class Ledger {
     const claimed = new Set(claims);
     const unfilled = [...rows.values()].filter(({ status }) => status !== 'filled');
     const filled = stored.filter(({ status, reason }) => status === 'filled' && reason !== SUPERSEDED);
-    const onceFilled = new Set(
-      clusterIdGaps([...filled, ...claims]).flatMap((cluster) =>
-        cluster.some((gap) => !claimed.has(gap)) ? cluster : [],
-      ),
+    const vouchedFor = new Set(
+      clusterIdGaps([...filled, ...claims])
+        .filter((cluster) => cluster.some(({ status }) => status === 'filled'))
+        .flat(),
     );
     for (const cluster of clusterIdGaps([...unfilled, ...claims])) {
       if (!cluster.some((gap) => claimed.has(gap))) continue;
-      const wasFilled = cluster.some((gap) => onceFilled.has(gap));
-      const resolved = await resolveCluster(this.store, cluster, { wasFilled });
+      const isVouchedFor = cluster.some((gap) => vouchedFor.has(gap));
+      const resolved = await resolveCluster(this.store, cluster, { isVouchedFor });
       for (const row of resolved) rows.set(gapKey(row), row);
       for (const resolution of cluster.filter((gap) => claimed.has(gap) && needsWrongTimeRecheck(gap))) {
         if (resolved.some((row) => row.status !== 'filled' && isWithin(row, resolution))) this.#pending.add(resolution);

@@ -165,7 +165,7 @@ async function readStoredRuns(
   if (span.fromMs > span.untilMs) return [];
   // Within a run, an id minus its rank is constant.
   const rows = await database.query<[string, string, number, number]>(
-    `SELECT min(id)::varchar, max(id)::varchar, ${asMs('min(ts)')}, ${asMs('max(ts)')}, run FROM (` +
+    `SELECT min(id)::varchar, max(id)::varchar, ${asMs('arg_min(ts, id)')}, ${asMs('arg_max(ts, id)')}, run FROM (` +
       `SELECT id, ts, id - row_number() OVER (ORDER BY id) AS run FROM (` +
       `SELECT trade_id::long AS id, min(ts) AS ts FROM ${database.sqlName(TICKS)} ` +
       `WHERE ${during(span)} AND ${ofMarket(market)} AND trade_id::long BETWEEN ${first} AND ${last}))`,

@@ -24,15 +24,22 @@ export class Trades implements FeedCalls {
 
   /**
    * The venue can delete old trades during a long read. To detect that, each window overlaps the last trade of the
-   * previous one. If that trade is gone, the time up to the oldest remaining trade is reported as unreadable.
+   * previous one. If that trade is gone, the time up to the oldest remaining trade is reported as unreadable. Until
+   * there is such a trade, each window is asked for from the span's start, as an empty answer may have been false.
    */
   async *history(security: string, { span }: HistoryQuery): AsyncGenerator<HistoryPage> {
     let last: Decoded | undefined;
+    let emptyFromMs: number | undefined = span.fromMs;
     let asked = span;
-    const read = ({ fromMs, untilMs }: TimeRange): Promise<Item[]> => {
+    const read = async ({ fromMs, untilMs }: TimeRange): Promise<Item[]> => {
       // A window of one millisecond cannot be split further, so its row cap must not be spent on the overlap.
-      if (fromMs === untilMs) last = undefined;
-      return this.#read(security, (asked = { fromMs: Math.min(fromMs, last?.timeMs ?? fromMs), untilMs }));
+      if (fromMs === untilMs) last = emptyFromMs = undefined;
+      asked = { fromMs: Math.min(fromMs, last?.timeMs ?? emptyFromMs ?? fromMs), untilMs };
+      const items = await this.#read(security, asked);
+      const wasAskedBefore = ({ timeMs = fromMs }: Item): boolean => timeMs >= asked.fromMs && timeMs < fromMs;
+      if (emptyFromMs !== undefined && items.some(wasAskedBefore))
+        throw new Error('lshistory gave trades where it had just given nothing');
+      return items;
     };
     for await (const { items, unreadable } of readInWindows(span, this.config.historyRowCap, Infinity, read)) {
       const trades = items.filter((item) => item.kind === 'record').sort((a, b) => a.timeMs - b.timeMs);
@@ -40,6 +47,7 @@ export class Trades implements FeedCalls {
       const hasExpired = last !== undefined && !trades.some(({ id }) => id === last?.id);
       const expired = hasExpired ? { fromMs: asked.fromMs, untilMs: trades[0]?.timeMs ?? asked.fromMs } : undefined;
       last = unreadable ? undefined : (trades.at(-1) ?? last);
+      if (items.length > 0) emptyFromMs = undefined;
       yield { items, unreadable: unreadable ?? expired };
     }
   }
