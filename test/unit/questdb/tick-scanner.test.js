@@ -105,6 +105,17 @@ test('the two paths also agree on a plain tick with a byte changed, added or rem
   holds(fc.property(messages, fc.noBias(fc.nat()), fc.nat(2), fc.array(bytes, { maxLength: 2 }), check), 6000);
 });
 
+test('what is left of an earlier message never completes a shorter one, and no length makes the scanner throw', () => {
+  const tick = `{"venue":"v","symbol":"X","tradeId":"1","price":"2","quantity":"3","tradedAtMs":${NOW_MS}}`;
+  for (let length = 0; length < tick.length; length++) {
+    assert.ok(agrees(Buffer.from(tick)));
+    assert.ok(!agrees(Buffer.from(tick.slice(0, length))));
+  }
+  for (let length = 65_530; length < 65_540; length++) {
+    for (let cut = 1; cut <= tick.length; cut++) agrees(Buffer.from(`{${tick.slice(1, cut).padStart(length - 1)}`));
+  }
+});
+
 test("the lines of any choice of rows are those rows' lines, in order", () => {
   const check = (ticks) => {
     const rows = ticks.map(([tick, isFast, isKept]) => {
