@@ -1,6 +1,7 @@
 import type { Trade } from '../../../libs/market/bar.js';
 import type { Tick } from '../../../libs/market/records/trades.js';
 import { describeConflict, findMatchingTrade, hasSameValues, type StoredTrade } from '../../../libs/market/repeats.js';
+import { minuteOf } from '../../../libs/market/time.js';
 import { marketKey } from '../../../libs/market/topics.js';
 import type { DeadLetterInput } from '../../../libs/market/validation/dead-letter.js';
 import type { Database } from '../../../libs/questdb/client/database.js';
@@ -20,6 +21,7 @@ import type { MarketState } from './market-state.js';
 export class RepeatFilter {
   readonly conflicts: DeadLetterInput[] = [];
   #inTable = new Map<Trade, StoredTrade>();
+  readonly #lastDirtyMinutes = new Map<MarketState, number>();
 
   constructor(
     private readonly database: Database,
@@ -40,8 +42,7 @@ export class RepeatFilter {
   dropIfRepeat(tick: TickRow, market: MarketState): boolean {
     const inMemory = market.recent.find(tick);
     const inTable = this.#inTable.size > 0 ? this.#inTable.get(tick) : undefined;
-    // The sink that stored the trade may have died before it wrote the bar.
-    if (inTable) this.bars.markDirty(tick, inTable.tradedAtMs);
+    if (inTable) this.#markDirty(tick, market, minuteOf(inTable.tradedAtMs));
     const original = inTable ? findMatchingTrade(tick, [inMemory, inTable]) : inMemory;
     if (original) this.recordIfConflict(tick, original);
     return original !== undefined;
@@ -61,6 +62,13 @@ export class RepeatFilter {
       about: { venue: tick.venue, symbol: tick.symbol, tradeId: tick.tradeId },
       atMs: Date.now(),
     });
+  }
+
+  /** The sink that stored a trade may have died before it wrote the bar. One mark serves a minute's whole replay. */
+  #markDirty(tick: TickRow, market: MarketState, startMs: number): void {
+    if (this.#lastDirtyMinutes.get(market) === startMs) return;
+    this.#lastDirtyMinutes.set(market, startMs);
+    this.bars.markDirty(tick, startMs);
   }
 }
 
