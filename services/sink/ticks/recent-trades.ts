@@ -4,14 +4,37 @@ import { compareIds, SAME_TRADE_WITHIN_MS } from '../../../libs/market/validatio
 import { getOrCreate } from '../../../libs/runtime/collections.js';
 
 /**
+ * A list of prices or quantities, which are positive and have at most 38 digits. Each is kept as two halves of 64 bits,
+ * because the garbage collector would visit every bigint in an array again and again.
+ */
+class Amounts {
+  #halves = new BigUint64Array(8);
+  #used = 0;
+
+  push(amount: bigint): void {
+    if (this.#used === this.#halves.length) {
+      const larger = new BigUint64Array(2 * this.#used);
+      larger.set(this.#halves);
+      this.#halves = larger;
+    }
+    this.#halves[this.#used++] = amount >> 64n;
+    this.#halves[this.#used++] = BigInt.asUintN(64, amount);
+  }
+
+  at(index: number): bigint {
+    return ((this.#halves[2 * index] ?? 0n) << 64n) | (this.#halves[2 * index + 1] ?? 0n);
+  }
+}
+
+/**
  * A set of trades that is forgotten as a whole. Most ids arrive in ascending order, and those go into sorted arrays,
  * because one comparison is cheaper than hashing the id.
  */
 class Generation {
   readonly #ascendingIds: string[] = [];
   readonly #ascendingTimesMs: number[] = [];
-  readonly #ascendingPrices: bigint[] = [];
-  readonly #ascendingQuantities: bigint[] = [];
+  readonly #ascendingPrices = new Amounts();
+  readonly #ascendingQuantities = new Amounts();
   readonly #outOfOrder = new Map<string, StoredTrade[]>();
   size = 0;
   newestMs = 0;
@@ -46,8 +69,8 @@ class Generation {
     if (this.#ascendingIds[low] !== id) return undefined;
     return {
       tradedAtMs: this.#ascendingTimesMs[low] ?? 0,
-      price: this.#ascendingPrices[low] ?? 0n,
-      quantity: this.#ascendingQuantities[low] ?? 0n,
+      price: this.#ascendingPrices.at(low),
+      quantity: this.#ascendingQuantities.at(low),
     };
   }
 

@@ -150,3 +150,15 @@ test('recent trades give the values of what they know, and never claim to cover 
     }),
   );
 });
+
+test('recent trades keep the smallest and the largest amounts exactly', () => {
+  const amounts = [1n, 2n ** 63n, 2n ** 64n - 1n, 2n ** 64n, 2n ** 64n + 1n, 10n ** 38n - 1n];
+  const trades = amounts.flatMap((price) => amounts.map((quantity) => ({ tradedAtMs: NOW_MS, price, quantity })));
+  const ticks = trades.map((each, id) => ({ ...each, tradeId: String(id) }));
+  const recent = new RecentTrades(0);
+  for (const tick of ticks) recent.add(tick, false);
+  assert.deepEqual(
+    ticks.map((tick) => recent.find(tick)),
+    trades,
+  );
+});
