@@ -113,8 +113,9 @@ export class TopicPipeline<Row> {
   }
 
   async #writeBatch(nowMs: number): Promise<void> {
+    const isBatchFull = !this.input.hasRoom;
     const { rows, rejects, offsets } = this.input.takeBatch();
-    this.#schedule.recordWrite(rows.length, nowMs);
+    this.#schedule.recordWrite(rows.length, isBatchFull, nowMs);
     const earlierRows = this.#deferred.take('write');
     const batch = this.#offsets.addBatch(offsets);
     this.#deferred.add(this.writer.defer?.(rows) ?? [], batch);
