@@ -1,3 +1,5 @@
+import kafkajs from 'kafkajs';
+
 /** Where each field of a record batch's header starts, in bytes: https://kafka.apache.org/documentation/#recordbatch */
 export const FIELD = {
   baseOffset: 0,
@@ -19,4 +21,4 @@ export const HEADER_BYTES = 61;
 /** The `magic` of a record batch. Lower values mark the message sets of Kafka before 0.11. */
 export const BATCH_MAGIC = 2;
 /** The lowest three bits of `attributes` name the codec of the records. Without one they are zero. */
-export const GZIP = 1;
+export const GZIP: number = kafkajs.CompressionTypes.GZIP;

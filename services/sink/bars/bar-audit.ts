@@ -88,9 +88,9 @@ export class BarAudit {
     for (const bar of bars) if (bar.startMs < expiryMs) this.#remove(bar);
     const mismatches = [];
     const withTicks = bars.filter(({ startMs }) => startMs >= expiryMs);
-    for await (const { minute: bar, inBar, inTicks } of countTrades(database, withTicks)) {
+    for await (const { bar, inBar, inTicks, isWhole } of countTrades(database, withTicks)) {
       if (!this.#remove(bar)) continue;
-      if (inTicks > 0 && (inBar !== inTicks || bar.trades !== inTicks)) {
+      if (inTicks > 0 && !isWhole) {
         this.#unconfirmed.set(minuteKey(bar), bar);
         mismatches.push({ bar, inBar, inTicks });
       } else if (startedAtMs - bar.writtenAtMs <= WATCH_MS) {

@@ -103,9 +103,7 @@ export class BarPublisher {
     const whole = new Set<MinuteBar>();
     try {
       await untilApplied(database, [TICKS, BARS]);
-      for await (const { minute: bar, inBar, inTicks } of countTrades(database, bars)) {
-        if (bar.trades === inTicks && inBar === inTicks) whole.add(bar);
-      }
+      for await (const { bar, isWhole } of countTrades(database, bars)) if (isWhole) whole.add(bar);
     } catch (error) {
       onQuestDbFailure(error);
     }

@@ -77,23 +77,27 @@ export async function buildBarsWhere(database: Database, where: string): Promise
   });
 }
 
-/** For each minute, yields the number of trades according to its stored bar, and the number of stored ticks. */
-export async function* countTrades<Wanted extends Minute>(
+/**
+ * For each bar, yields the number of trades according to the stored bar of its minute, and the number of stored ticks.
+ * The bar is whole if both are its own number.
+ */
+export async function* countTrades<Counted extends Minute & Pick<Totals, 'trades'>>(
   database: Database,
-  minutes: readonly Wanted[],
-): AsyncGenerator<{ minute: Wanted; inBar: number; inTicks: number }> {
+  bars: readonly Counted[],
+): AsyncGenerator<{ bar: Counted; inBar: number; inTicks: number; isWhole: boolean }> {
   const count = async (table: Table, expression: string, where: string): Promise<Map<string, number>> => {
     const rows = await database.query<[string, string, number, number]>(
       `SELECT venue, symbol, ${MINUTE}, ${expression} FROM ${database.sqlName(table)} WHERE ${where}`,
     );
     return new Map(rows.map(([venue, symbol, startMs, trades]) => [minuteKey({ venue, symbol, startMs }), trades]));
   };
-  for (const page of minutePages(minutes)) {
+  for (const page of minutePages(bars)) {
     const inBars = await count(BARS, 'trades', barsIn(page));
     const inTicks = await count(TICKS, 'count()', await ticksInMinutes(database, page));
-    for (const minute of page) {
-      const key = minuteKey(minute);
-      yield { minute, inBar: inBars.get(key) ?? 0, inTicks: inTicks.get(key) ?? 0 };
+    for (const bar of page) {
+      const key = minuteKey(bar);
+      const counts = { inBar: inBars.get(key) ?? 0, inTicks: inTicks.get(key) ?? 0 };
+      yield { bar, ...counts, isWhole: counts.inBar === bar.trades && counts.inTicks === bar.trades };
     }
   }
 }
