@@ -177,7 +177,9 @@ export class Oracle {
     // One that has lost its disk counts as another.
     const isStartUnprovable = mayHaveBeenCut(market) || hasSeveral || this.world.workers[0].hasLostDisk;
     // Shared ids look like missing ones at first, and a subscriber that has lost some vouches for no span before them.
-    const isExcused = ({ firstId }) => isBlurred || (venue.sharedIds && (firstId !== undefined || hasSeveral));
+    // That decides a span which another subscriber has left behind, or which a kill has kept out of the checkpoint.
+    const mayBeAbandoned = hasSeveral || this.world.workers[0].wasKilled;
+    const isExcused = ({ firstId }) => isBlurred || (venue.sharedIds && (firstId !== undefined || mayBeAbandoned));
     for (const gap of lost.filter((each) => !isExcused(each))) {
       const isStored = (trade) =>
         counts.has(trade) && !trade.isStray && trade.timeMs >= sink.expiryMs && names(market, gap, trade);

@@ -189,7 +189,7 @@ export class Worker {
   }
 
   kill() {
-    this.world.hasForgottenWriter = true;
+    this.world.hasForgottenWriter = this.wasKilled = true;
     this.#end();
   }
 

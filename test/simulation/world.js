@@ -1,5 +1,6 @@
 // A venue, its subscribers and a sink in virtual time, and the means to act on them.
 import { RateLimit } from '../../dist/libs/capture/transport/rate-limit.js';
+import { childController } from '../../dist/libs/runtime/abort.js';
 import { HistoryReader } from '../../dist/services/cli/backfill/history-reader.js';
 import { Random } from '../faults/support/random.js';
 import { ModelSink } from './model-sink.js';
@@ -30,7 +31,7 @@ export class World {
   /** Whether anything was published that no checkpoint knows of: by `backfill`, or just before a kill. */
   hasForgottenWriter = false;
   hasDoubtedIds = false;
-  #life = new AbortController();
+  #life = childController();
 
   /** `venue` has the model venue's options, and `settings` the product's for it. */
   constructor({ seed = 1, venue, settings }) {
