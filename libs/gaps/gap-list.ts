@@ -1,10 +1,8 @@
 import type { Gap } from '../market/records/trades.js';
 import type { MemoryUse } from './by-history/recent-records.js';
-import type { Checkpoint, TrackedGap } from './checkpoints/checkpoint.js';
+import { type Checkpoint, MOST_LOST_STARTS, type TrackedGap } from './checkpoints/checkpoint.js';
 import { gapKey, SUPERSEDED } from './ledger/rows.js';
 import type { VenueClock } from './venue-clock.js';
-
-const REMEMBERED_STARTS = 30;
 
 /** The settings and the clock that a stream's gap rules need, and the callbacks through which they report. */
 export interface TrackerContext {
@@ -120,7 +118,7 @@ export class GapList {
     const { fromMs, untilMs, firstId, lastId, reason, openedAtMs } = gap;
     const message = { ...stream, fromMs, untilMs, firstId, lastId, status, reason, openedAtMs, ...more };
     if (status === 'lost' && firstId === undefined && !lostStartsMs.includes(fromMs))
-      this.state.lostStartsMs = [...lostStartsMs, fromMs].slice(-REMEMBERED_STARTS);
+      this.state.lostStartsMs = [...lostStartsMs, fromMs].slice(-MOST_LOST_STARTS);
     if (unjoined) {
       const outdated = unjoined.held.findIndex((held) => held.status === 'open' && gapKey(held) === gapKey(message));
       if (outdated >= 0) unjoined.held.splice(outdated, 1);

@@ -24,6 +24,7 @@ for (const [seed, behaviour] of [
 for (const [seed, behaviour] of [
   [550, "a trade of a new series that is stamped before a rename is not taken for the former name's"],
   [2122, 'a trailing history is waited for when the last push was stamped ahead of our clock'],
+  [3908, 'every lost span from before the first trade is filled by a subscriber that has lost nothing'],
   [4254, 'a short history that lacks the last id before a break does not fill it'],
   [6543, 'a lost start does not grow when all trades seem to be stamped ahead'],
   [7010, 'a late-stamped tick within a stored run does not move the start of the hole after it'],

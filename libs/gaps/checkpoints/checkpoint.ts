@@ -6,6 +6,9 @@ import { SAME_TRADE_WITHIN_MS } from '../../market/validation/tick.js';
 import { effectiveTime, isNumericId, type Position, type Row } from '../position.js';
 import { UNKNOWN_SKEW_MS } from '../venue-clock.js';
 
+/** A span starts a millisecond after a lost one with the same start, so this also bounds how far its start can move. */
+export const MOST_LOST_STARTS = 30;
+
 /** One feed of one symbol or account. */
 export interface StreamName {
   readonly venue: string;

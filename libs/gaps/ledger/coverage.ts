@@ -2,7 +2,7 @@
 // is safe because a checkpoint reaches Kafka only after the records that it covers.
 import type { Gap } from '../../market/records/trades.js';
 import { MINUTE_MS, SECOND_MS } from '../../market/time.js';
-import { type Checkpoint, earliestStartMs, wasCapturing } from '../checkpoints/checkpoint.js';
+import { type Checkpoint, earliestStartMs, MOST_LOST_STARTS, wasCapturing } from '../checkpoints/checkpoint.js';
 import { isNumericId } from '../position.js';
 import { hasIdRange } from './rows.js';
 
@@ -54,7 +54,8 @@ function claimIds(row: Gap, { firstId, seriesFromMs, position, newestBelievedMs 
 function fillSpan(row: Gap, checkpoint: Checkpoint, mayEndAtCheckpoint: boolean): Gap | undefined {
   const { verifiedFromMs, verifiedAtMs = 0, disclaimedUntilMs, gaps } = checkpoint;
   const verifiedUntilMs = Math.min(checkpoint.verifiedUntilMs ?? -1, ...gaps.map(({ fromMs }) => fromMs - 1));
-  const startsAtFirstStart = row.fromMs === earliestStartMs(checkpoint) && disclaimedUntilMs === undefined;
+  const movedByMs = row.fromMs - earliestStartMs(checkpoint);
+  const startsAtFirstStart = movedByMs >= 0 && movedByMs <= MOST_LOST_STARTS && disclaimedUntilMs === undefined;
   // A span's `fromMs` is the time of the record before it, so the first missing record is later.
   if (row.fromMs + 1 < verifiedFromMs && !startsAtFirstStart) return undefined;
   // In a quiet market no record may follow the span, but a subscriber that has looked since has verified it.
