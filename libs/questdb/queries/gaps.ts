@@ -163,18 +163,22 @@ async function readStoredRuns(
   const span = { fromMs, untilMs: Math.min(untilMs, Date.now() + DAY_MS) };
   // The span after a gap without an end starts at a time too large for SQL. It is empty, so there is nothing to read.
   if (span.fromMs > span.untilMs) return [];
+  // `arg_min` and `arg_max` would be shorter, but the first releases of QuestDB 9.3 may lack them.
+  const firstAtMs = asMs('min(CASE WHEN below = id - 1 THEN NULL ELSE ts END)');
+  const lastAtMs = asMs('min(CASE WHEN above = id + 1 THEN NULL ELSE ts END)');
   // Within a run, an id minus its rank is constant.
   const rows = await database.query<[string, string, number, number]>(
-    `SELECT min(id)::varchar, max(id)::varchar, ${asMs('arg_min(ts, id)')}, ${asMs('arg_max(ts, id)')}, run FROM (` +
-      `SELECT id, ts, id - row_number() OVER (ORDER BY id) AS run FROM (` +
+    `SELECT min(id)::varchar, max(id)::varchar, ${firstAtMs}, ${lastAtMs}, run FROM (` +
+      `SELECT id, ts, id - row_number() OVER (ORDER BY id) AS run, ` +
+      `lag(id) OVER (ORDER BY id) AS below, lead(id) OVER (ORDER BY id) AS above FROM (` +
       `SELECT trade_id::long AS id, min(ts) AS ts FROM ${database.sqlName(TICKS)} ` +
       `WHERE ${during(span)} AND ${ofMarket(market)} AND trade_id::long BETWEEN ${first} AND ${last}))`,
   );
-  return rows.map(([from, to, firstAtMs, lastAtMs]) => ({
+  return rows.map(([from, to, fromAtMs, toAtMs]) => ({
     first: BigInt(from),
     last: BigInt(to),
-    firstAtMs,
-    lastAtMs,
+    firstAtMs: fromAtMs,
+    lastAtMs: toAtMs,
   }));
 }
 
